@@ -76,7 +76,7 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      - { path: '_test\.go|internal/testenv/', linters: [forbidigo] }
+      - { path: '_test\.go|internal/dev/testenv/', linters: [forbidigo] }
 
 formatters:
   enable: [gofmt]

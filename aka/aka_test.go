@@ -12,7 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/gbau/aka"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 func drawBytes(t *rapid.T, n int) []byte { return rapid.SliceOfN(rapid.Byte(), n, n).Draw(t, "bytes") }

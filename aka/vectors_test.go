@@ -7,8 +7,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/aka"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/file/text"
 )
 
 type testSet struct {

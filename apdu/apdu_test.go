@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 func TestParse(t *testing.T) {

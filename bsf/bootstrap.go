@@ -9,10 +9,10 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/digest"
-	"example.com/gbau/internal/ub"
-	"example.com/gbau/internal/zh"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/ub"
+	"example.com/gbau/internal/wire/zh"
 )
 
 // In one attempt to bootstrap, the last of these gets 403 and no new challenge.

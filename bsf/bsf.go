@@ -16,9 +16,9 @@ import (
 	"time"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/zh"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/zh"
+	"example.com/gbau/internal/wire/zn"
 )
 
 // Defaults of a Config.

@@ -20,13 +20,13 @@ import (
 
 	"example.com/gbau/bsf"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/diameter/diametertest"
-	"example.com/gbau/internal/record"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/text"
-	"example.com/gbau/internal/zh"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/dev/diametertest"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/flow/record"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/zh"
+	"example.com/gbau/internal/wire/zn"
 )
 
 func port(address string) string {

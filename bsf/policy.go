@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/zn"
 )
 
 // Policy says which NAFs get keys on Zn. What it does not grant is refused.

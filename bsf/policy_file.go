@@ -14,8 +14,8 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/wire/diameter"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/wire/zn"
 )
 
 // profile is what the BSF needs of a GUSS.

@@ -20,10 +20,10 @@ import (
 	"example.com/gbau/bsf"
 	"example.com/gbau/bsf/redisstore"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/text"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/zn"
 )
 
 func openRedis(t *testing.T, address string) *redisstore.Store {

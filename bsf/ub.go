@@ -14,9 +14,9 @@ import (
 	"unicode/utf8"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/digest"
-	"example.com/gbau/internal/text"
-	"example.com/gbau/internal/ub"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/ub"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/wire/zn"
 )
 
 // keys answers a NAF. The policy comes first, so that a stranger learns nothing about B-TIDs.

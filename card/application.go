@@ -5,9 +5,9 @@ import (
 	"fmt"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/digest"
-	"example.com/gbau/internal/ua"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
+	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/ua"
 )
 
 // SignDigest is an application on the card that logs in at a NAF with Ks_int_NAF, which stays inside.

@@ -13,7 +13,7 @@ import (
 	"example.com/gbau/apdu"
 	"example.com/gbau/card"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 func TestSignDigest(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 func (c *Card) authenticate(ch *channel, cmd apdu.Command) ([]byte, apdu.Status) {

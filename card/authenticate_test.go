@@ -8,9 +8,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/aka"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/text"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 type akaSet struct {

@@ -15,7 +15,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 // bareCryptography is that of a bootstrap and a derivation, and nothing else: one key

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // An operation picks its condition from a file's rule.

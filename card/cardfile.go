@@ -10,8 +10,8 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/text"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"io"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // channel is one logical channel's selection. It is closed while dir is nil.

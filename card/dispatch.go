@@ -2,7 +2,7 @@ package card
 
 import (
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // Fault describes a defect that a card can be made with, for testing terminals and checks.

@@ -1,6 +1,6 @@
 package card
 
-import "example.com/gbau/internal/uicc"
+import "example.com/gbau/internal/sim/uicc"
 
 const (
 	faultIgnoresPIN = "ignores-pin"

@@ -7,7 +7,7 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // NAFKey is a Ks_int_NAF that the card holds.

@@ -9,8 +9,8 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 func TestGBAUVectors(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // file is an EF or a directory as it was issued. Cards share it and never change it.

@@ -10,9 +10,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/text"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // captured is a command of a phone with a real card's whole answer. Without a command it is a reset.

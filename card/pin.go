@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 const (

@@ -13,8 +13,8 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"example.com/gbau/internal/text"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 const (

@@ -13,8 +13,8 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // anyCommand draws mostly commands that get past the card's first checks.

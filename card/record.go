@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // Modes of SEARCH RECORD. In P2, 6 announces an enhanced search, whose mode is in its data.

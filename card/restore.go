@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"example.com/gbau/aka"
-	"example.com/gbau/internal/text"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // unmarshal issues the card that a file describes, and brings it to the file's state.

@@ -7,7 +7,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // state is all that commands change and a reset leaves. Whoever changes it sets Card.dirty.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"example.com/gbau/internal/safefile"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/safefile"
+	"example.com/gbau/internal/file/text"
 )
 
 const maxCardFile = 16 << 20

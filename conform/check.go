@@ -10,7 +10,7 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/terminal"
+	"example.com/gbau/internal/sim/terminal"
 )
 
 // CheckConfig says how to check a card. The zero value runs the checks that need no keys.

@@ -8,9 +8,9 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/probe"
-	"example.com/gbau/internal/terminal"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/diagnose/probe"
+	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // appCheck is the check of one application.

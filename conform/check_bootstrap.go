@@ -9,10 +9,10 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/explain"
-	"example.com/gbau/internal/probe"
-	"example.com/gbau/internal/terminal"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/diagnose/explain"
+	"example.com/gbau/internal/diagnose/probe"
+	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // liveChallenge is a vector made for the card under test.

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/terminal"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 func statusHex(s apdu.Status) string { return fmt.Sprintf("%04x", uint16(s)) }

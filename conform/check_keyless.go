@@ -9,9 +9,9 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/probe"
-	"example.com/gbau/internal/terminal"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/diagnose/probe"
+	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // forgery returns a challenge with a wrong MAC. With keys its SQN is 0, so that even a card which

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // maxFill is the longest EF_GBANL that the check fills, since each derivation is followed by reading all of it.

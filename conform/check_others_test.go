@@ -14,8 +14,8 @@ import (
 	"example.com/gbau/card"
 	"example.com/gbau/conform"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 type rewriter func(c apdu.Command, data []byte, status apdu.Status) ([]byte, apdu.Status)

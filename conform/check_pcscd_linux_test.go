@@ -12,7 +12,7 @@ import (
 	"example.com/gbau/apdu/vpcd"
 	"example.com/gbau/card"
 	"example.com/gbau/conform"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 // slot lets cards take turns in one reader, which spares waiting for pcscd to poll it.

@@ -7,9 +7,9 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/explain"
-	"example.com/gbau/internal/terminal"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/diagnose/explain"
+	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // checkRefusals sends what the card must refuse, and sees after each kind that Ks is still the same.

@@ -12,9 +12,9 @@ import (
 	"example.com/gbau/card"
 	"example.com/gbau/conform"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/terminal"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // The steps of SEQ that docs/checking.md promises, for a sound card and for any.

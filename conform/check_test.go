@@ -18,7 +18,7 @@ import (
 	"example.com/gbau/card"
 	"example.com/gbau/conform"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 const setOneOP = "cdc202d5123e20f62b6d676ac72cb318" // gives testenv.OPc

@@ -6,10 +6,10 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/decode"
-	"example.com/gbau/internal/record"
-	"example.com/gbau/internal/tracefile"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/flow/record"
+	"example.com/gbau/internal/flow/tracefile"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // maxUnreadable bounds the list of unreadable lines; the rest are only counted.

@@ -9,7 +9,7 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // A flowChallenge is an AUTHENTICATE with RAND and AUTN, the card's answer, and what the keys say of both.

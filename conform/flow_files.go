@@ -8,8 +8,8 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/decode"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 func (j *flowJudge) selected(s *flowState) {

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/gbau/internal/decode"
+	"example.com/gbau/internal/flow/decode"
 )
 
 // maxOccurrences is how many failures of one rule are reported one by one.

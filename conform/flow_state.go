@@ -3,8 +3,8 @@ package conform
 import (
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/decode"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // judgeGBACommand judges the sending of a command in the GBA context.

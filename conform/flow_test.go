@@ -19,12 +19,12 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/conform"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/record"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/flow/record"
+	"example.com/gbau/internal/sim/uicc"
 )
 
-const recordingsDir = "../internal/tracefile/testdata"
+const recordingsDir = "../internal/flow/tracefile/testdata"
 
 func recordingKeys() aka.Keys {
 	return testenv.MilenageKeys(testenv.Hex("4251BC05124E4E0699BE21FC6FFF06F8"), testenv.Hex("C0F378FB2804A99D63AE52D1A012DBC6"))

@@ -12,7 +12,7 @@ import (
 
 	"example.com/gbau/card"
 	"example.com/gbau/conform"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 const rulesIntroduction = `# The rules

@@ -11,8 +11,8 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/file/text"
 )
 
 func TestGBAUVectors(t *testing.T) {

@@ -18,8 +18,8 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/zh"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/zh"
 )
 
 // Config configures a Server. Only Store is required.

@@ -17,9 +17,9 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/hss"
 	"example.com/gbau/hss/sqlstore"
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/zh"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/zh"
 )
 
 func subscriber() hss.Subscriber { return hss.NewSubscriber(testenv.IMSI, testenv.Keys()) }

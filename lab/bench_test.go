@@ -17,10 +17,10 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/diameter/diametertest"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/zh"
+	"example.com/gbau/internal/dev/diametertest"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/zh"
 	"example.com/gbau/lab"
 )
 

@@ -11,7 +11,7 @@ import (
 	"regexp"
 
 	"example.com/gbau/aka"
-	"example.com/gbau/internal/terminal"
+	"example.com/gbau/internal/sim/terminal"
 	"example.com/gbau/ue"
 )
 

@@ -18,7 +18,7 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/hss"
 	"example.com/gbau/hss/sqlstore"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 	"example.com/gbau/lab"
 )
 

@@ -24,7 +24,7 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/hss"
 	"example.com/gbau/hss/sqlstore"
-	"example.com/gbau/internal/httpserver"
+	"example.com/gbau/internal/wire/httpserver"
 	"example.com/gbau/naf"
 	"example.com/gbau/naf/pki"
 )

@@ -12,7 +12,7 @@ import (
 	"example.com/gbau/bsf"
 	"example.com/gbau/hss"
 	"example.com/gbau/hss/sqlstore"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 	"example.com/gbau/lab"
 )
 

@@ -11,8 +11,8 @@ import (
 	"strings"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/digest"
-	"example.com/gbau/internal/ua"
+	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/ua"
 )
 
 // fixedProtocol is that of TLS_RSA_WITH_AES_128_CBC_SHA, which some phones use whatever the connection.

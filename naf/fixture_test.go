@@ -17,11 +17,11 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/digest"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/ua"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/ua"
+	"example.com/gbau/internal/wire/zn"
 	"example.com/gbau/naf"
 )
 

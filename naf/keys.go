@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/wire/zn"
 )
 
 // maxBTID is above the longest host name with base64 of RAND before it.

@@ -17,9 +17,9 @@ import (
 	"time"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/ua"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/ua"
+	"example.com/gbau/internal/wire/zn"
 )
 
 const (

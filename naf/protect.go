@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/digest"
-	"example.com/gbau/internal/ua"
-	"example.com/gbau/internal/ub"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/ua"
+	"example.com/gbau/internal/wire/ub"
+	"example.com/gbau/internal/wire/zn"
 )
 
 // opaque carries nothing, but some phones fail without one.

@@ -16,9 +16,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/digest"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/zn"
 	"example.com/gbau/naf"
 )
 

@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"example.com/gbau/internal/ua"
+	"example.com/gbau/internal/wire/ua"
 )
 
 // Proxy returns an authentication proxy. It forwards authenticated requests to upstream without their

@@ -7,8 +7,8 @@ import (
 	"net/http"
 	"strconv"
 
-	"example.com/gbau/internal/digest"
-	"example.com/gbau/internal/ua"
+	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/ua"
 )
 
 const authenticationInfo = "Authentication-Info"

@@ -10,10 +10,10 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/terminal"
-	"example.com/gbau/internal/text"
-	"example.com/gbau/internal/ub"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/sim/uicc"
+	"example.com/gbau/internal/wire/ub"
 )
 
 // bootstrapTimeout bounds a bootstrap whose context has no deadline.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"example.com/gbau/internal/terminal"
+	"example.com/gbau/internal/sim/terminal"
 )
 
 // endpoint is a BSF's address. It never changes, so UEs share it.

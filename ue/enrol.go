@@ -14,8 +14,8 @@ import (
 	"strings"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/certfile"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/pki/certfile"
 )
 
 const maxCAs = 10

@@ -6,7 +6,7 @@ import (
 	"net/http"
 
 	"example.com/gbau/aka"
-	"example.com/gbau/internal/terminal"
+	"example.com/gbau/internal/sim/terminal"
 )
 
 // ErrNoBootstrap means that there is no valid Ks to derive a key from.

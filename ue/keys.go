@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/terminal"
+	"example.com/gbau/internal/sim/terminal"
 )
 
 // maxCachedKeys bounds the keys that a UE remembers. An older one is derived again.

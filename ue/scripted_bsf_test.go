@@ -18,7 +18,7 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/card"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 	"example.com/gbau/ue"
 )
 

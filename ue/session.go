@@ -9,9 +9,9 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/terminal"
-	"example.com/gbau/internal/text"
-	"example.com/gbau/internal/ub"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/wire/ub"
 )
 
 // session is what a UE keeps of one bootstrap. The zero value is none.

@@ -4,8 +4,8 @@ import (
 	"errors"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/terminal"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // deriveTMPI derives the name for the next bootstrap. Without it the UE uses

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/ua"
+	"example.com/gbau/internal/wire/ua"
 )
 
 var (

@@ -10,8 +10,8 @@ import (
 	"net/url"
 	"slices"
 
-	"example.com/gbau/internal/digest"
-	"example.com/gbau/internal/ua"
+	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/ua"
 )
 
 // choose picks the strongest challenge of a 401 that we can answer. It returns nil if none is for GBA.

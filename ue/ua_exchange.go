@@ -12,8 +12,8 @@ import (
 	"strings"
 	"sync"
 
-	"example.com/gbau/internal/digest"
-	"example.com/gbau/internal/ub"
+	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/ub"
 )
 
 const (

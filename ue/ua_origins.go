@@ -7,7 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"example.com/gbau/internal/digest"
+	"example.com/gbau/internal/wire/digest"
 )
 
 const (

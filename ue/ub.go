@@ -12,9 +12,9 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/digest"
-	"example.com/gbau/internal/ub"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/sim/uicc"
+	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/ub"
 )
 
 var quoter = strings.NewReplacer(`\`, `\\`, `"`, `\"`)

@@ -16,7 +16,7 @@ import (
 
 	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/terminal"
+	"example.com/gbau/internal/sim/terminal"
 )
 
 // Config configures a UE. The zero value uses the USIM and its home network's BSF.

@@ -15,7 +15,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 var (

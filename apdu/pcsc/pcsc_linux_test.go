@@ -13,8 +13,8 @@ import (
 	"example.com/gbau/apdu/vpcd"
 	"example.com/gbau/card"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/terminal"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/sim/terminal"
 )
 
 func TestNoLibrary(t *testing.T) {

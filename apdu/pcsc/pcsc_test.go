@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 func TestChoose(t *testing.T) {

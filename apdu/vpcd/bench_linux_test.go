@@ -11,8 +11,8 @@ import (
 	"example.com/gbau/apdu/pcsc"
 	"example.com/gbau/card"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/uicc"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // BenchmarkThroughPCSCD reports the rate of our card in memory over that of a card that answers 9000 to

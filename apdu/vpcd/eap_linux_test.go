@@ -16,7 +16,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/card"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 // startHostapd starts a RADIUS server that does EAP-AKA with the test subscriber's vectors.

@@ -17,7 +17,7 @@ import (
 	"example.com/gbau/apdu"
 	"example.com/gbau/apdu/vpcd"
 	"example.com/gbau/card"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 var hex = testenv.Hex

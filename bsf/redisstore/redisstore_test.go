@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 // The suite that both stores pass is in package bsf.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 // A browser is one page in headless Chromium, driven over its debugging pipe.

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/card"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 	"example.com/gbau/ue"
 )
 

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/bsf"
-	"example.com/gbau/internal/diameter"
+	"example.com/gbau/internal/wire/diameter"
 )
 
 type bsfServeFlags struct {

@@ -21,9 +21,9 @@ import (
 	"example.com/gbau/card"
 	"example.com/gbau/gba"
 	"example.com/gbau/hss"
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/zn"
 	"example.com/gbau/lab"
 	"example.com/gbau/ue"
 )

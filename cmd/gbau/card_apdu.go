@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/record"
-	"example.com/gbau/internal/script"
-	"example.com/gbau/internal/terminal"
+	"example.com/gbau/internal/flow/record"
+	"example.com/gbau/internal/flow/script"
+	"example.com/gbau/internal/sim/terminal"
 )
 
 type cardAPDU struct {

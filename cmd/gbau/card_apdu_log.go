@@ -8,10 +8,10 @@ import (
 	"strings"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/decode"
-	"example.com/gbau/internal/record"
-	"example.com/gbau/internal/terminal"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/flow/record"
+	"example.com/gbau/internal/sim/terminal"
 )
 
 type apduResult struct {

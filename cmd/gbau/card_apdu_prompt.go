@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"example.com/gbau/internal/script"
-	"example.com/gbau/internal/tracefile"
+	"example.com/gbau/internal/flow/script"
+	"example.com/gbau/internal/flow/tracefile"
 )
 
 const promptHelp = `Type a command in hex, such as 00 A4 00 04 02 3F 00; its answer is fetched and decoded.

@@ -11,9 +11,9 @@ import (
 	"example.com/gbau/apdu"
 	"example.com/gbau/card"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/record"
-	"example.com/gbau/internal/terminal"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/flow/record"
+	"example.com/gbau/internal/sim/terminal"
 )
 
 type cardInfoResult struct {

@@ -12,7 +12,7 @@ import (
 	"example.com/gbau/apdu"
 	"example.com/gbau/apdu/vpcd"
 	"example.com/gbau/card"
-	"example.com/gbau/internal/record"
+	"example.com/gbau/internal/flow/record"
 )
 
 type cardServeFlags struct {

@@ -13,8 +13,8 @@ import (
 	"example.com/gbau/cmd/gbau/internal/report"
 	"example.com/gbau/conform"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/decode"
-	"example.com/gbau/internal/record"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/flow/record"
 )
 
 type checkFlags struct {

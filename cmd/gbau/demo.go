@@ -10,8 +10,8 @@ import (
 
 	"example.com/gbau/cmd/gbau/internal/report"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/decode"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/flow/decode"
 )
 
 type demoFlags struct {

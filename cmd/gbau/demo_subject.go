@@ -12,9 +12,9 @@ import (
 	"example.com/gbau/card"
 	"example.com/gbau/gba"
 	"example.com/gbau/hss"
-	"example.com/gbau/internal/keyfile"
-	"example.com/gbau/internal/probe"
-	"example.com/gbau/internal/terminal"
+	"example.com/gbau/internal/diagnose/probe"
+	"example.com/gbau/internal/file/keyfile"
+	"example.com/gbau/internal/sim/terminal"
 )
 
 // The demo's own card has the keys of TS 35.208's first test set.

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
 )
 
 const (

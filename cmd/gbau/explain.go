@@ -12,9 +12,9 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/explain"
-	"example.com/gbau/internal/keyfile"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/diagnose/explain"
+	"example.com/gbau/internal/file/keyfile"
+	"example.com/gbau/internal/file/text"
 )
 
 const (

@@ -16,7 +16,7 @@ import (
 	"example.com/gbau/apdu/pcsc"
 	"example.com/gbau/card"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/terminal"
+	"example.com/gbau/internal/sim/terminal"
 )
 
 // cardFlags are --card and the flags that go with it.

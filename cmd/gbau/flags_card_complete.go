@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/apdu/pcsc"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
 )
 
 // modemPorts are the names that systems give to USB modems. Completion opens none of them.

@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/wire/diameter"
 )
 
 const maxPEM = 4 << 20

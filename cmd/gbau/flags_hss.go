@@ -18,7 +18,7 @@ import (
 	"example.com/gbau/cmd/gbau/internal/provision"
 	"example.com/gbau/hss"
 	"example.com/gbau/hss/sqlstore"
-	"example.com/gbau/internal/keyfile"
+	"example.com/gbau/internal/file/keyfile"
 )
 
 // dbFlag is --db.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
 )
 
 // httpClientFlags say how a UE reaches the BSF and NAFs.

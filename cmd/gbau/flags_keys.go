@@ -11,8 +11,8 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/keyfile"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/keyfile"
+	"example.com/gbau/internal/file/text"
 )
 
 // keyFlags is KEYS: one subscriber's keys on the command line or in the environment, or a key file.

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/ua"
+	"example.com/gbau/internal/wire/ua"
 	"example.com/gbau/naf"
 )
 

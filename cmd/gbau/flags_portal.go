@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/gbau/internal/ca"
+	"example.com/gbau/internal/pki/ca"
 	"example.com/gbau/naf"
 	"example.com/gbau/naf/pki"
 )

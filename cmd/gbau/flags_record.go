@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/cmd/gbau/internal/report"
-	"example.com/gbau/internal/decode"
-	"example.com/gbau/internal/record"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/flow/record"
 )
 
 // recordFlags are the flags of every command that talks to a card or a peer.

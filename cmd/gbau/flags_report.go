@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/cmd/gbau/internal/report"
-	"example.com/gbau/internal/safefile"
+	"example.com/gbau/internal/file/safefile"
 )
 
 // reportFlags name the files that a command's report goes to.

@@ -9,8 +9,8 @@ import (
 
 	"example.com/gbau/cmd/gbau/internal/provision"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/keyfile"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/keyfile"
+	"example.com/gbau/internal/file/text"
 )
 
 // subscriberFlags set the parts of a subscriber other than the keys. Only those given count.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
 )
 
 func newHSSDeleteCommand() *cobra.Command {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/gbau/internal/keyfile"
-	"example.com/gbau/internal/safefile"
+	"example.com/gbau/internal/file/keyfile"
+	"example.com/gbau/internal/file/safefile"
 )
 
 func newHSSExportCommand() *cobra.Command {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/gbau/internal/keyfile"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/keyfile"
+	"example.com/gbau/internal/file/text"
 )
 
 func newHSSListCommand() *cobra.Command {

@@ -16,9 +16,9 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/zh"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/zh"
 )
 
 func TestKilledHSSRepeatsNoSQN(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
 )
 
 // emitted is the annotation of a command that has printed its one JSON object.

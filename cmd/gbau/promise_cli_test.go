@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/hss"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 	"example.com/gbau/lab"
 )
 

@@ -15,7 +15,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/gbau/internal/httpserver"
+	"example.com/gbau/internal/wire/httpserver"
 )
 
 // service is a running server command: its ports, logs, metrics and orderly end.

@@ -11,7 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
 )
 
 const healthTimeout = 3 * time.Second

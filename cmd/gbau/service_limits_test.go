@@ -24,9 +24,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/diameter/diametertest"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/diametertest"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/wire/diameter"
 )
 
 // badMessage is the bytes of one connection, and a pattern for what sendBad makes of the reply.

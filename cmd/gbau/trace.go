@@ -16,9 +16,9 @@ import (
 	"example.com/gbau/cmd/gbau/internal/report"
 	"example.com/gbau/conform"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/decode"
-	"example.com/gbau/internal/text"
-	"example.com/gbau/internal/tracefile"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/flow/tracefile"
 )
 
 type traceFlags struct {

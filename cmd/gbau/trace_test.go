@@ -20,13 +20,13 @@ import (
 	"example.com/gbau/card"
 	"example.com/gbau/conform"
 	"example.com/gbau/hss"
-	"example.com/gbau/internal/record"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/lab"
 	"example.com/gbau/ue"
 )
 
-const recordingsDir = "../../internal/tracefile/testdata"
+const recordingsDir = "../../internal/flow/tracefile/testdata"
 
 var testKeyFlags = []string{"--k", testenv.K, "--opc", testenv.OPc}
 

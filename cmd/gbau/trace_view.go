@@ -9,9 +9,9 @@ import (
 
 	"example.com/gbau/cmd/gbau/internal/report"
 	"example.com/gbau/conform"
-	"example.com/gbau/internal/decode"
-	"example.com/gbau/internal/record"
-	"example.com/gbau/internal/tracefile"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/flow/record"
+	"example.com/gbau/internal/flow/tracefile"
 )
 
 // maxPageMessages keeps a page within what a browser opens quickly.

@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/digest"
-	"example.com/gbau/internal/terminal"
+	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/wire/digest"
 	"example.com/gbau/ue"
 )
 

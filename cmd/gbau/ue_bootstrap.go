@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
 	"example.com/gbau/ue"
 )
 

@@ -16,8 +16,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/gbau/internal/certfile"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/pki/certfile"
 	"example.com/gbau/ue"
 )
 

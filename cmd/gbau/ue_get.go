@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/text"
-	"example.com/gbau/internal/ua"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/wire/ua"
 	"example.com/gbau/ue"
 )
 

@@ -13,8 +13,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/safefile"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/safefile"
+	"example.com/gbau/internal/file/text"
 	"example.com/gbau/ue"
 )
 

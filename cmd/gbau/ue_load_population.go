@@ -16,8 +16,8 @@ import (
 
 	"example.com/gbau/cmd/gbau/internal/provision"
 	"example.com/gbau/hss"
-	"example.com/gbau/internal/keyfile"
-	"example.com/gbau/internal/safefile"
+	"example.com/gbau/internal/file/keyfile"
+	"example.com/gbau/internal/file/safefile"
 	"example.com/gbau/lab"
 )
 

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/cmd/gbau/internal/report"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 // refusedFleet returns the arguments of a fleet whose BSF refuses everyone, with markup in its reason.

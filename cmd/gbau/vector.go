@@ -11,8 +11,8 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/explain"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/diagnose/explain"
+	"example.com/gbau/internal/file/text"
 )
 
 type vectorFlags struct {

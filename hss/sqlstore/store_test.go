@@ -17,7 +17,7 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
 	"example.com/gbau/hss"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
 )
 
 // suite is what every engine must do. Each test gets an empty database.

@@ -7,8 +7,8 @@ import (
 	"net/http"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/ca"
-	"example.com/gbau/internal/cmp"
+	"example.com/gbau/internal/pki/ca"
+	"example.com/gbau/internal/pki/pkixcmp"
 	"example.com/gbau/naf"
 )
 
@@ -20,53 +20,53 @@ const (
 
 var failInfos = []struct {
 	kind error
-	info cmp.FailInfo
+	info pkixcmp.FailInfo
 }{
-	{errTooLarge, cmp.BadRequest},
-	{ca.ErrBadRequest, cmp.BadCertTemplate},
-	{ca.ErrNotAllowed, cmp.NotAuthorized},
-	{ca.ErrTooMany, cmp.SystemUnavail},
-	{ca.ErrTransactionInUse, cmp.TransactionIDInUse},
-	{ca.ErrUnknownTransaction, cmp.BadRequest},
-	{ca.ErrWrongNonce, cmp.BadRecipientNonce},
-	{ca.ErrUnknownCertificate, cmp.BadCertID},
-	{ca.ErrRevoked, cmp.CertRevoked},
-	{ca.ErrConfirmed, cmp.CertConfirmed},
+	{errTooLarge, pkixcmp.BadRequest},
+	{ca.ErrBadRequest, pkixcmp.BadCertTemplate},
+	{ca.ErrNotAllowed, pkixcmp.NotAuthorized},
+	{ca.ErrTooMany, pkixcmp.SystemUnavail},
+	{ca.ErrTransactionInUse, pkixcmp.TransactionIDInUse},
+	{ca.ErrUnknownTransaction, pkixcmp.BadRequest},
+	{ca.ErrWrongNonce, pkixcmp.BadRecipientNonce},
+	{ca.ErrUnknownCertificate, pkixcmp.BadCertID},
+	{ca.ErrRevoked, pkixcmp.CertRevoked},
+	{ca.ErrConfirmed, pkixcmp.CertConfirmed},
 }
 
-var cmpHandlers = map[cmp.BodyType]func(*exchange) (cmp.Body, error){
-	cmp.IR:       (*exchange).certifyCRMF,
-	cmp.CR:       (*exchange).certifyCRMF,
-	cmp.P10CR:    (*exchange).certifyPKCS10,
-	cmp.CertConf: (*exchange).confirm,
-	cmp.ErrorMsg: (*exchange).abandon,
-	cmp.RR:       (*exchange).revoke,
+var cmpHandlers = map[pkixcmp.BodyType]func(*exchange) (pkixcmp.Body, error){
+	pkixcmp.IR:       (*exchange).certifyCRMF,
+	pkixcmp.CR:       (*exchange).certifyCRMF,
+	pkixcmp.P10CR:    (*exchange).certifyPKCS10,
+	pkixcmp.CertConf: (*exchange).confirm,
+	pkixcmp.ErrorMsg: (*exchange).abandon,
+	pkixcmp.RR:       (*exchange).revoke,
 }
 
 // exchange is one CMP request and its response.
 type exchange struct {
 	*Portal
-	request  *cmp.Message
-	response cmp.Message
+	request  *pkixcmp.Message
+	response pkixcmp.Message
 	who      naf.Caller
 	// pbm and secret are set only once the request has proved that its sender knows
 	// the secret. Otherwise a stranger could collect MACs made with it.
-	pbm    *cmp.PBM
+	pbm    *pkixcmp.PBM
 	secret []byte
 }
 
 func (p *Portal) serveCMP(w http.ResponseWriter, r *http.Request) {
 	x := &exchange{Portal: p}
-	x.response.Header = cmp.Header{
-		Version: cmp.Version2000, MessageTime: p.now(), SenderNonce: random(),
-		Sender: cmp.DirectoryName(p.Certificate().RawSubject), Recipient: cmp.DirectoryName(nil),
+	x.response.Header = pkixcmp.Header{
+		Version: pkixcmp.Version2000, MessageTime: p.now(), SenderNonce: random(),
+		Sender: pkixcmp.DirectoryName(p.Certificate().RawSubject), Recipient: pkixcmp.DirectoryName(nil),
 	}
 	status, err := x.read(r)
 	if err == nil {
 		x.response.Body, err = x.answer(r.Context())
 	}
 	if err != nil {
-		x.response.Body, err = cmp.ErrorBody(x.failure(err))
+		x.response.Body, err = pkixcmp.ErrorBody(x.failure(err))
 	}
 	var der []byte
 	if err == nil {
@@ -77,7 +77,7 @@ func (p *Portal) serveCMP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	w.Header().Set("Cache-Control", "no-cache")
-	reply(w, status, cmp.ContentType, der)
+	reply(w, status, pkixcmp.ContentType, der)
 }
 
 // read gives 200 to whatever is a CMP message, since clients do not look for a
@@ -88,7 +88,7 @@ func (x *exchange) read(r *http.Request) (status int, err error) {
 		return http.StatusRequestEntityTooLarge, err
 	}
 	if err == nil {
-		x.request, err = cmp.Parse(body)
+		x.request, err = pkixcmp.Parse(body)
 	}
 	if err != nil {
 		return http.StatusBadRequest, err
@@ -96,22 +96,22 @@ func (x *exchange) read(r *http.Request) (status int, err error) {
 	asked, header := x.request.Header, &x.response.Header
 	header.Recipient, header.RecipKID, header.SenderKID = asked.Sender, asked.SenderKID, asked.SenderKID
 	header.TransactionID, header.RecipNonce = asked.TransactionID, asked.SenderNonce
-	if asked.Version == cmp.Version2021 {
+	if asked.Version == pkixcmp.Version2021 {
 		header.Version = asked.Version
 	}
 	return http.StatusOK, nil
 }
 
-func (x *exchange) answer(ctx context.Context) (cmp.Body, error) {
+func (x *exchange) answer(ctx context.Context) (pkixcmp.Body, error) {
 	if err := x.authenticate(ctx); err != nil {
-		return cmp.Body{}, err
+		return pkixcmp.Body{}, err
 	}
 	if err := checkHeader(x.request.Header); err != nil {
-		return cmp.Body{}, err
+		return pkixcmp.Body{}, err
 	}
 	handle, ok := cmpHandlers[x.request.Body.Type]
 	if !ok {
-		return cmp.Body{}, cmp.Fail(cmp.BadRequest, "%s is not supported: use ir, cr, p10cr or rr", x.request.Body.Type)
+		return pkixcmp.Body{}, pkixcmp.Fail(pkixcmp.BadRequest, "%s is not supported: use ir, cr, p10cr or rr", x.request.Body.Type)
 	}
 	return handle(x)
 }
@@ -125,12 +125,12 @@ func (x *exchange) authenticate(ctx context.Context) error {
 	who, key, err := x.naf.Lookup(ctx, btid, x.service)
 	switch {
 	case errors.Is(err, naf.ErrUnknownBTID):
-		return cmp.Fail(cmp.SignerNotTrusted, "senderKID %.100q is not a current B-TID: bootstrap again", btid)
+		return pkixcmp.Fail(pkixcmp.SignerNotTrusted, "senderKID %.100q is not a current B-TID: bootstrap again", btid)
 	case errors.Is(err, naf.ErrNotAuthorized):
-		return cmp.Fail(cmp.NotAuthorized, "the BSF's policy or the key choice gives the portal no key for the subscriber")
+		return pkixcmp.Fail(pkixcmp.NotAuthorized, "the BSF's policy or the key choice gives the portal no key for the subscriber")
 	case err != nil:
 		x.log.Error("no key from the BSF", "cause", err)
-		return cmp.Fail(cmp.SystemUnavail, "the portal could not get a key from its BSF")
+		return pkixcmp.Fail(pkixcmp.SystemUnavail, "the portal could not get a key from its BSF")
 	}
 	x.who = who
 	secret := []byte(key.Password())
@@ -139,7 +139,7 @@ func (x *exchange) authenticate(ctx context.Context) error {
 		if who.UICC {
 			name = "Ks_int_NAF"
 		}
-		return cmp.Fail(cmp.BadMessageCheck, "%v: it must be the base64 of %s for this NAF and the Ua protocol %s",
+		return pkixcmp.Fail(pkixcmp.BadMessageCheck, "%v: it must be the base64 of %s for this NAF and the Ua protocol %s",
 			err, name, x.service.Protocol)
 	}
 	pbm.Salt = random()
@@ -147,29 +147,29 @@ func (x *exchange) authenticate(ctx context.Context) error {
 	return nil
 }
 
-func checkHeader(h cmp.Header) error {
+func checkHeader(h pkixcmp.Header) error {
 	switch {
-	case h.Version != cmp.Version2000 && h.Version != cmp.Version2021:
-		return cmp.Fail(cmp.UnsupportedVersion, "pvno is %d: use 2 or 3", h.Version)
+	case h.Version != pkixcmp.Version2000 && h.Version != pkixcmp.Version2021:
+		return pkixcmp.Fail(pkixcmp.UnsupportedVersion, "pvno is %d: use 2 or 3", h.Version)
 	case len(h.TransactionID) == 0 || len(h.TransactionID) > maxID:
-		return cmp.Fail(cmp.BadRequest, "transactionID has %d bytes: use 1 to %d", len(h.TransactionID), maxID)
+		return pkixcmp.Fail(pkixcmp.BadRequest, "transactionID has %d bytes: use 1 to %d", len(h.TransactionID), maxID)
 	case len(h.SenderNonce) == 0 || len(h.SenderNonce) > maxID:
-		return cmp.Fail(cmp.BadSenderNonce, "senderNonce has %d bytes: use 1 to %d", len(h.SenderNonce), maxID)
+		return pkixcmp.Fail(pkixcmp.BadSenderNonce, "senderNonce has %d bytes: use 1 to %d", len(h.SenderNonce), maxID)
 	}
 	return nil
 }
 
 // failure logs err and puts it in the protocol's terms.
-func (x *exchange) failure(err error) *cmp.Failure {
-	failure, ok := errors.AsType[*cmp.Failure](err)
+func (x *exchange) failure(err error) *pkixcmp.Failure {
+	failure, ok := errors.AsType[*pkixcmp.Failure](err)
 	for _, f := range failInfos {
 		if !ok && errors.Is(err, f.kind) {
-			failure, ok = cmp.Fail(f.info, "%v", err), true
+			failure, ok = pkixcmp.Fail(f.info, "%v", err), true
 		}
 	}
 	if !ok {
 		x.log.Error("CMP request failed", "btid", x.who.BTID, "cause", err)
-		return cmp.Fail(cmp.SystemFailure, ownFault)
+		return pkixcmp.Fail(pkixcmp.SystemFailure, ownFault)
 	}
 	x.log.Info("CMP request refused", "btid", x.who.BTID, "cause", err)
 	return failure

@@ -6,39 +6,39 @@ import (
 	"errors"
 	"strings"
 
-	"example.com/gbau/internal/ca"
-	"example.com/gbau/internal/cmp"
+	"example.com/gbau/internal/pki/ca"
+	"example.com/gbau/internal/pki/pkixcmp"
 )
 
-func (x *exchange) certifyCRMF() (cmp.Body, error) {
-	crmf, err := cmp.ParseCertRequest(x.request.Body.Content)
+func (x *exchange) certifyCRMF() (pkixcmp.Body, error) {
+	crmf, err := pkixcmp.ParseCertRequest(x.request.Body.Content)
 	if err != nil {
-		return cmp.Body{}, err
+		return pkixcmp.Body{}, err
 	}
 	request := ca.Request{Subject: crmf.Subject, PublicKey: crmf.PublicKey, Extensions: crmf.Extensions, NotAfter: crmf.NotAfter}
 	return x.certify(crmf.ID, request, crmf.CheckSignature)
 }
 
-func (x *exchange) certifyPKCS10() (cmp.Body, error) {
+func (x *exchange) certifyPKCS10() (pkixcmp.Body, error) {
 	csr, err := x509.ParseCertificateRequest(x.request.Body.Content)
 	if err != nil {
-		return cmp.Body{}, cmp.Fail(cmp.BadDataFormat, "the PKCS#10 request is malformed, or its key is of an unknown kind")
+		return pkixcmp.Body{}, pkixcmp.Fail(pkixcmp.BadDataFormat, "the PKCS#10 request is malformed, or its key is of an unknown kind")
 	}
-	return x.certify(cmp.P10CertReqID, fromPKCS10(csr), func() error { return checkSignature(csr) })
+	return x.certify(pkixcmp.P10CertReqID, fromPKCS10(csr), func() error { return checkSignature(csr) })
 }
 
-func (x *exchange) certify(id int, request ca.Request, checkPossession func() error) (cmp.Body, error) {
-	response := cmp.CertResponse{ID: id}
+func (x *exchange) certify(id int, request ca.Request, checkPossession func() error) (pkixcmp.Body, error) {
+	response := pkixcmp.CertResponse{ID: id}
 	issued, err := x.issueUnconfirmed(request, checkPossession)
 	if errors.Is(err, ca.ErrTransactionInUse) {
-		return cmp.Body{}, err
+		return pkixcmp.Body{}, err
 	}
 	if err != nil {
 		response.Status = x.failure(err).StatusInfo()
 		return response.Body(x.request.Body.Type)
 	}
 	if len(issued.LeftOut) > 0 {
-		response.Status = cmp.NewStatusInfo(cmp.GrantedWithMods, "left out: "+strings.Join(issued.LeftOut, ", "))
+		response.Status = pkixcmp.NewStatusInfo(pkixcmp.GrantedWithMods, "left out: "+strings.Join(issued.LeftOut, ", "))
 	}
 	response.Certificate = issued.Certificate.Raw
 	for _, certificate := range x.ca.Chain() {
@@ -51,20 +51,20 @@ func (x *exchange) certify(id int, request ca.Request, checkPossession func() er
 
 func (x *exchange) issueUnconfirmed(request ca.Request, checkPossession func() error) (ca.Issued, error) {
 	if err := ca.CheckKey(request.PublicKey); err != nil {
-		return ca.Issued{}, cmp.Fail(cmp.BadCertTemplate, "%v", err)
+		return ca.Issued{}, pkixcmp.Fail(pkixcmp.BadCertTemplate, "%v", err)
 	}
 	if err := checkPossession(); err != nil {
-		return ca.Issued{}, cmp.Fail(cmp.BadPOP, "%v", err)
+		return ca.Issued{}, pkixcmp.Fail(pkixcmp.BadPOP, "%v", err)
 	}
 	return x.issue(x.who, request, &ca.Transaction{
 		ID: x.request.Header.TransactionID, Nonce: x.response.Header.SenderNonce, ConfirmBy: x.now().Add(x.confirmWait).UTC(),
 	})
 }
 
-func (x *exchange) confirm() (cmp.Body, error) {
-	statuses, err := cmp.ParseCertConf(x.request.Body.Content)
+func (x *exchange) confirm() (pkixcmp.Body, error) {
+	statuses, err := pkixcmp.ParseCertConf(x.request.Body.Content)
 	if err != nil {
-		return cmp.Body{}, err
+		return pkixcmp.Body{}, err
 	}
 	wrongHash := false
 	err = x.settle(func(certificate *x509.Certificate) bool {
@@ -75,36 +75,36 @@ func (x *exchange) confirm() (cmp.Body, error) {
 		return !wrongHash && statuses[0].Accepts()
 	})
 	if err == nil && wrongHash {
-		err = cmp.Fail(cmp.BadCertID, "certHash is not that of the certificate, which is now revoked")
+		err = pkixcmp.Fail(pkixcmp.BadCertID, "certHash is not that of the certificate, which is now revoked")
 	}
-	return cmp.ConfirmBody(), err
+	return pkixcmp.ConfirmBody(), err
 }
 
 // abandon answers a client's error message, which must always get a pkiconf. If it
 // belongs to an open transaction, it rejects that certificate.
-func (x *exchange) abandon() (cmp.Body, error) {
+func (x *exchange) abandon() (pkixcmp.Body, error) {
 	err := x.settle(func(*x509.Certificate) bool { return false })
 	if errors.Is(err, ca.ErrUnknownTransaction) || errors.Is(err, ca.ErrWrongNonce) || errors.Is(err, ca.ErrConfirmed) {
 		err = nil
 	}
-	return cmp.ConfirmBody(), err
+	return pkixcmp.ConfirmBody(), err
 }
 
 func (x *exchange) settle(accepts func(*x509.Certificate) bool) error {
 	return x.ca.Settle(subscriberOf(x.who), x.request.Header.TransactionID, x.request.Header.RecipNonce, accepts)
 }
 
-func (x *exchange) revoke() (cmp.Body, error) {
-	revocation, err := cmp.ParseRevocation(x.request.Body.Content)
+func (x *exchange) revoke() (pkixcmp.Body, error) {
+	revocation, err := pkixcmp.ParseRevocation(x.request.Body.Content)
 	if err != nil {
-		return cmp.Body{}, err
+		return pkixcmp.Body{}, err
 	}
-	err = cmp.Fail(cmp.BadCertID, "the certificate is from another CA")
+	err = pkixcmp.Fail(pkixcmp.BadCertID, "the certificate is from another CA")
 	if bytes.Equal(revocation.Issuer, x.Certificate().RawSubject) {
 		err = x.ca.Revoke(subscriberOf(x.who), revocation.Serial, revocation.Reason)
 	}
 	if err != nil {
-		return cmp.RevocationBody(x.failure(err).StatusInfo())
+		return pkixcmp.RevocationBody(x.failure(err).StatusInfo())
 	}
-	return cmp.RevocationBody(cmp.NewStatusInfo(cmp.Accepted))
+	return pkixcmp.RevocationBody(pkixcmp.NewStatusInfo(pkixcmp.Accepted))
 }

@@ -14,9 +14,9 @@ import (
 	"strconv"
 	"strings"
 
-	"example.com/gbau/internal/ca"
-	"example.com/gbau/internal/certfile"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/pki/ca"
+	"example.com/gbau/internal/pki/certfile"
 	"example.com/gbau/naf"
 )
 

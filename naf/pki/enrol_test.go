@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/ca"
+	"example.com/gbau/internal/pki/ca"
 	"example.com/gbau/naf"
 )
 

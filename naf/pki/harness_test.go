@@ -25,10 +25,10 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/certfile"
-	"example.com/gbau/internal/diameter"
-	"example.com/gbau/internal/testenv"
-	"example.com/gbau/internal/zn"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/pki/certfile"
+	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/zn"
 	"example.com/gbau/naf"
 )
 

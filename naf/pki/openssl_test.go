@@ -15,8 +15,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"example.com/gbau/internal/certfile"
-	"example.com/gbau/internal/testenv"
+	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/pki/certfile"
 	"example.com/gbau/naf"
 )
 

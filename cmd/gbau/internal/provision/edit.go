@@ -6,7 +6,7 @@ import (
 
 	"example.com/gbau/gba"
 	"example.com/gbau/hss"
-	"example.com/gbau/internal/keyfile"
+	"example.com/gbau/internal/file/keyfile"
 )
 
 // An Edit changes some parts of a subscriber, but never the keys.

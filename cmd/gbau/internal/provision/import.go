@@ -9,7 +9,7 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/hss"
 	"example.com/gbau/hss/sqlstore"
-	"example.com/gbau/internal/keyfile"
+	"example.com/gbau/internal/file/keyfile"
 )
 
 // ImportOptions adjusts Import.

@@ -3,7 +3,7 @@ package provision
 
 import (
 	"example.com/gbau/hss"
-	"example.com/gbau/internal/keyfile"
+	"example.com/gbau/internal/file/keyfile"
 )
 
 // Subscriber returns a key file's subscriber, with the defaults for what the file does not say.

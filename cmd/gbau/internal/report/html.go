@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"example.com/gbau/conform"
-	"example.com/gbau/internal/decode"
-	"example.com/gbau/internal/record"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/flow/record"
 )
 
 //go:embed layout.html flow.html

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"example.com/gbau/internal/decode"
+	"example.com/gbau/internal/flow/decode"
 )
 
 // exchangeJSON has its bytes in hex; those of a masked secret read "**".

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"example.com/gbau/conform"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
 )
 
 type junitCounts struct {

@@ -9,9 +9,9 @@ import (
 
 	"charm.land/lipgloss/v2"
 
-	"example.com/gbau/internal/decode"
-	"example.com/gbau/internal/record"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/flow/record"
 )
 
 const (

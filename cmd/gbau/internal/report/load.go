@@ -6,7 +6,7 @@ import (
 	"math"
 	"time"
 
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
 	"example.com/gbau/lab"
 )
 

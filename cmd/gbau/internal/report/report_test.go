@@ -12,9 +12,9 @@ import (
 
 	"example.com/gbau/cmd/gbau/internal/report"
 	"example.com/gbau/conform"
-	"example.com/gbau/internal/decode"
-	"example.com/gbau/internal/record"
-	_ "example.com/gbau/internal/testenv" // seeds rapid
+	_ "example.com/gbau/internal/dev/testenv" // seeds rapid
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/flow/record"
 )
 
 const (

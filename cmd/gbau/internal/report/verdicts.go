@@ -9,7 +9,7 @@ import (
 	"charm.land/lipgloss/v2"
 
 	"example.com/gbau/conform"
-	"example.com/gbau/internal/text"
+	"example.com/gbau/internal/file/text"
 )
 
 const bytesColumns = 68 // of expected and actual bytes on one line: a key with its tag and length

@@ -1,0 +1,110 @@
+package keyfile
+
+import (
+	"bufio"
+	"encoding/csv"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"io"
+	"iter"
+	"strconv"
+	"strings"
+	"time"
+
+	"example.com/gbau/aka"
+	"example.com/gbau/gba"
+	"example.com/gbau/internal/file/text"
+)
+
+// Entry is a subscriber in our JSON. Without K and OPc it serves for listings.
+type Entry struct {
+	IMSI       gba.IMSI      `json:"imsi"`
+	IMPI       string        `json:"impi,omitempty"`
+	ICCID      string        `json:"iccid,omitempty"`
+	Algorithm  aka.Algorithm `json:"algorithm"`
+	K          text.Hex      `json:"k,omitempty"`
+	OPc        text.Hex      `json:"opc,omitzero"`
+	RESLength  int           `json:"res_length"`
+	Iterations int           `json:"iterations,omitempty"`
+	AMF        text.Hex      `json:"amf"`
+	SQN        aka.SQN       `json:"sqn"`
+	Mask       gba.Mask      `json:"mask"`
+	UICC       gba.Mode      `json:"uicc"`
+	Lifetime   int           `json:"lifetime"` // seconds
+	Settings   []gba.USS     `json:"settings"`
+}
+
+// Entry returns all of the record, with or without its keys.
+func (r *Record) Entry(withKeys bool) Entry {
+	p := r.Keys.Params()
+	e := Entry{
+		IMSI: r.IMSI, IMPI: r.IMPI, ICCID: r.ICCID, Algorithm: p.Algorithm, RESLength: p.RESLength, Iterations: p.Iterations,
+		AMF: r.AMF[:], SQN: r.SQN, Mask: r.Mask, UICC: r.Mode, Lifetime: int(r.Lifetime / time.Second),
+		Settings: append([]gba.USS{}, r.Settings...),
+	}
+	if withKeys {
+		e.K, e.OPc = p.K, p.OPc
+	}
+	return e
+}
+
+// WriteJSON writes one object whose list has a subscriber on each line. If the records end with
+// an error, the list is left open, so that no reader takes it for complete.
+func WriteJSON(w io.Writer, records iter.Seq2[Record, error], withKeys bool) error {
+	out := bufio.NewWriter(w)
+	fmt.Fprintf(out, `{"gbau_version":%d,"subscribers":[`, formatVersion)
+	separator := "\n"
+	for r, err := range records {
+		if err != nil {
+			return err
+		}
+		line, err := json.Marshal(r.Entry(withKeys))
+		if err != nil {
+			return err
+		}
+		if _, err := fmt.Fprintf(out, "%s%s", separator, line); err != nil {
+			return err
+		}
+		separator = ",\n"
+	}
+	fmt.Fprint(out, "\n]}\n")
+	return out.Flush()
+}
+
+var csvHeader = strings.Fields("imsi impi iccid algorithm k opc res_length iterations amf sqn mask uicc lifetime settings gbau_version")
+
+// WriteCSV writes every field of each record, under a header.
+func WriteCSV(w io.Writer, records iter.Seq2[Record, error]) error {
+	out := csv.NewWriter(w)
+	if err := out.Write(csvHeader); err != nil {
+		return err
+	}
+	for r, err := range records {
+		if err != nil {
+			return err
+		}
+		e := r.Entry(true)
+		settings, err := json.Marshal(e.Settings)
+		if err != nil {
+			return err
+		}
+		if err := out.Write([]string{
+			string(e.IMSI), asText(e.IMPI), e.ICCID, e.Algorithm.String(), hex.EncodeToString(e.K), hex.EncodeToString(e.OPc),
+			strconv.Itoa(e.RESLength), strconv.Itoa(e.Iterations), e.AMF.String(), strconv.FormatUint(uint64(e.SQN), 10),
+			e.Mask.String(), e.UICC.String(), strconv.Itoa(e.Lifetime), string(settings), strconv.Itoa(formatVersion),
+		}); err != nil {
+			return err
+		}
+	}
+	out.Flush()
+	return out.Error()
+}
+
+// asText keeps a spreadsheet from running a cell as a formula. Reading takes the mark off again.
+func asText(s string) string {
+	if s != "" && strings.ContainsRune("=+-@", rune(s[0])) {
+		return "'" + s
+	}
+	return s
+}

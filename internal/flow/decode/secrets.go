@@ -1,0 +1,75 @@
+package decode
+
+import (
+	"slices"
+
+	"example.com/gbau/internal/sim/uicc"
+)
+
+var pinInstructions = []byte{uicc.InsVerifyPIN, uicc.InsChangePIN, uicc.InsDisablePIN, uicc.InsEnablePIN, uicc.InsUnblockPIN}
+
+// keyFiles hold session keys, or on programmable cards K and OPc. They are
+// matched by identifier alone, since the directory is not always known.
+var keyFiles = []uicc.FID{
+	0x6F08, 0x6F09, // EF_Keys, EF_KeysPS
+	0x4F20, 0x4F52, 0x6F20, 0x6F52, // EF_Kc, EF_KcGPRS
+	0x6FE4, 0x4F03, 0x4F04, 0x4F05, // EPS and 5GS security contexts
+	0x00FF, 0x00F7, 0xAF20, 0xAF22, 0xAF23, // sysmocom's key files
+}
+
+// touchesKeyFile is also true of a file that the recording never named, since it may be one.
+func (x *Exchange) touchesKeyFile() bool {
+	return x.transfersContent() && (x.FID == 0 || x.File != uicc.ISIMPCSCF && slices.Contains(keyFiles, x.FID))
+}
+
+// SentField returns the command's data, with its secrets marked.
+func (x *Exchange) SentField() Field {
+	if slices.Contains(pinInstructions, x.INS) || x.touchesKeyFile() {
+		return partlySecret("command data", x.Sent, 0)
+	}
+	return Hex("command data", x.Sent)
+}
+
+// CommandField returns the command without Le, with its secrets marked.
+func (x *Exchange) CommandField() Field {
+	start := x.Header()
+	switch n := len(x.Sent); {
+	case x.Malformed || n == 0:
+	case n > 0xFF:
+		start = append(start, 0, byte(n>>8), byte(n))
+	default:
+		start = append(start, byte(n))
+	}
+	f, sent := Hex("command", start), x.SentField()
+	if sent.Masked != "" {
+		f.Masked = f.Value + sent.Masked
+	}
+	f.Value += sent.Value
+	return f
+}
+
+// DataField returns the answer's data, with its secrets marked.
+func (x *Exchange) DataField() Field { return partlySecret("response", x.Data, x.publicData()) }
+
+// publicData returns how many of the answer's first bytes hold no key.
+func (x *Exchange) publicData() int {
+	isFCP := len(x.Data) > 0 && (x.Data[0] == 0x62 || x.Data[0] == 0x6F)
+	switch {
+	case x.touchesKeyFile(), x.INS == uicc.InsGetResponse && !isFCP: // its command was not recorded
+		return 0
+	case x.INS != uicc.InsAuthenticate:
+		return len(x.Data)
+	}
+	command, _ := uicc.ParseAuthCommand(x.P2, x.Sent) // a malformed one may still have a kind
+	switch {
+	case len(x.Data) < 2:
+		return len(x.Data)
+	case command.Kind == uicc.AuthGSM:
+		return 1 + 4
+	case command.Kind == 0 || command.Kind == uicc.AuthDerivation || x.Data[1] > 16:
+		return 2
+	case x.Data[0] != uicc.TagSuccess && x.Data[0] != uicc.TagSyncFailure:
+		return 1
+	}
+	return 2 + int(x.Data[1]) // RES or AUTS
+}

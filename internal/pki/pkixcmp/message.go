@@ -1,0 +1,192 @@
+// Package pkixcmp reads and writes the messages of the Certificate Management
+// Protocol (RFC 4210) that a CA needs for the basic authenticated scheme.
+package pkixcmp
+
+import (
+	"bytes"
+	"crypto/x509/pkix"
+	"encoding/asn1"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// ContentType is the media type of a message over HTTP.
+const ContentType = "application/pkixcmp"
+
+// Protocol versions. Version 1, of RFC 2510, confirms in another way.
+const (
+	Version2000 = 2
+	Version2021 = 3
+)
+
+// BodyType is the alternative of PKIBody that a message carries.
+type BodyType int
+
+// The body types that have a meaning here.
+const (
+	IR       BodyType = 0
+	IP       BodyType = 1
+	CR       BodyType = 2
+	CP       BodyType = 3
+	P10CR    BodyType = 4
+	RR       BodyType = 11
+	RP       BodyType = 12
+	PKIConf  BodyType = 19
+	ErrorMsg BodyType = 23
+	CertConf BodyType = 24
+)
+
+var bodyNames = [...]string{
+	"ir", "ip", "cr", "cp", "p10cr", "popdecc", "popdecr", "kur", "kup", "krr", "krp", "rr", "rp", "ccr",
+	"ccp", "ckuann", "cann", "rann", "crlann", "pkiconf", "nested", "genm", "genp", "error", "certConf",
+	"pollReq", "pollRep",
+}
+
+func (t BodyType) String() string {
+	if t < 0 || int(t) >= len(bodyNames) {
+		return fmt.Sprintf("body type %d", int(t))
+	}
+	return bodyNames[t]
+}
+
+// Header is PKIHeader.
+type Header struct {
+	Version       int
+	Sender        asn1.RawValue
+	Recipient     asn1.RawValue
+	MessageTime   time.Time                `asn1:"optional,explicit,tag:0,generalized"`
+	ProtectionAlg pkix.AlgorithmIdentifier `asn1:"optional,explicit,tag:1"`
+	SenderKID     []byte                   `asn1:"optional,explicit,tag:2"`
+	RecipKID      []byte                   `asn1:"optional,explicit,tag:3"`
+	TransactionID []byte                   `asn1:"optional,explicit,tag:4"`
+	SenderNonce   []byte                   `asn1:"optional,explicit,tag:5"`
+	RecipNonce    []byte                   `asn1:"optional,explicit,tag:6"`
+	FreeText      []asn1.RawValue          `asn1:"optional,explicit,tag:7"`
+	GeneralInfo   []asn1.RawValue          `asn1:"optional,explicit,tag:8"`
+}
+
+// Body is PKIBody: its alternative, and that alternative's DER.
+type Body struct {
+	Type    BodyType
+	Content []byte
+}
+
+// Message is PKIMessage.
+type Message struct {
+	Header     Header
+	Body       Body
+	ExtraCerts [][]byte
+
+	// The MAC covers the bytes as received, which encoding again might change.
+	protected  []byte
+	protection []byte
+}
+
+type wireMessage struct {
+	Header     asn1.RawValue
+	Body       asn1.RawValue
+	Protection asn1.BitString  `asn1:"optional,explicit,tag:0"`
+	ExtraCerts []asn1.RawValue `asn1:"optional,explicit,tag:1"`
+}
+
+// Parse reads one DER message. It does not check the protection: see Verify.
+// Every error of this package's parsers is a *Failure.
+func Parse(der []byte) (*Message, error) {
+	var wire wireMessage
+	if err := unmarshal("PKIMessage", der, &wire); err != nil {
+		return nil, err
+	}
+	// encoding/asn1 overlooks stray fields and the length of an explicit tag.
+	if again, err := asn1.Marshal(wire); err != nil || !bytes.Equal(again, der) {
+		return nil, Fail(BadDataFormat, "PKIMessage has a wrong length or a stray field")
+	}
+	m := &Message{
+		Body:       Body{BodyType(wire.Body.Tag), wire.Body.Bytes},
+		protection: wire.Protection.RightAlign(),
+	}
+	if err := unmarshal("PKIHeader", wire.Header.FullBytes, &m.Header); err != nil {
+		return nil, err
+	}
+	if wire.Body.Class != asn1.ClassContextSpecific || !wire.Body.IsCompound {
+		return nil, Fail(BadDataFormat, "PKIBody has no tag that names its type")
+	}
+	for _, certificate := range wire.ExtraCerts {
+		m.ExtraCerts = append(m.ExtraCerts, certificate.FullBytes)
+	}
+	var err error
+	m.protected, err = asn1.Marshal(wireMessage{Header: wire.Header, Body: wire.Body})
+	if err != nil {
+		return nil, Fail(BadDataFormat, "PKIMessage is malformed")
+	}
+	return m, nil
+}
+
+// Marshal encodes m with a password-based MAC, or unprotected when pbm is nil.
+func (m *Message) Marshal(pbm *PBM, secret []byte) ([]byte, error) {
+	header := m.Header
+	header.MessageTime = header.MessageTime.UTC().Truncate(time.Second)
+	header.ProtectionAlg = pkix.AlgorithmIdentifier{}
+	if pbm != nil {
+		parameters, err := asn1.Marshal(*pbm)
+		if err != nil {
+			return nil, err
+		}
+		header.ProtectionAlg.Algorithm = oidPasswordBasedMAC
+		header.ProtectionAlg.Parameters.FullBytes = parameters
+	}
+	headerDER, err := asn1.Marshal(header)
+	if err != nil {
+		return nil, err
+	}
+	wire := wireMessage{Header: asn1.RawValue{FullBytes: headerDER}, Body: tagged(int(m.Body.Type), m.Body.Content)}
+	if pbm != nil {
+		protected, err := asn1.Marshal(wire)
+		if err != nil {
+			return nil, err
+		}
+		mac, err := pbm.sum(secret, protected)
+		if err != nil {
+			return nil, err
+		}
+		wire.Protection = asn1.BitString{Bytes: mac, BitLength: 8 * len(mac)}
+	}
+	wire.ExtraCerts = rawValues(m.ExtraCerts)
+	return asn1.Marshal(wire)
+}
+
+// DirectoryName wraps a DER name as a GeneralName. No name gives the empty one.
+func DirectoryName(name []byte) asn1.RawValue {
+	if len(name) == 0 {
+		name = []byte{0x30, 0x00}
+	}
+	return tagged(4, name)
+}
+
+func tagged(tag int, content []byte) asn1.RawValue {
+	return asn1.RawValue{Class: asn1.ClassContextSpecific, Tag: tag, IsCompound: true, Bytes: content}
+}
+
+func rawValues(elements [][]byte) []asn1.RawValue {
+	var values []asn1.RawValue
+	for _, der := range elements {
+		values = append(values, asn1.RawValue{FullBytes: der})
+	}
+	return values
+}
+
+// unmarshal names the structure at fault, since encoding/asn1's own words
+// describe Go types.
+func unmarshal[T any](what string, der []byte, into *T) error {
+	rest, err := asn1.Unmarshal(der, into)
+	if syntax, ok := errors.AsType[asn1.SyntaxError](err); ok {
+		return Fail(BadDataFormat, "%s is not valid DER: %s", what, syntax.Msg)
+	}
+	if err != nil {
+		return Fail(BadDataFormat, "%s does not have the fields that it must have", what)
+	}
+	if len(rest) > 0 {
+		return Fail(BadDataFormat, "%d bytes follow %s", len(rest), what)
+	}
+	return nil
+}

@@ -1,0 +1,119 @@
+package zn
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/diameter"
+)
+
+const (
+	maxBTID     = 512
+	maxNAFID    = 255 + len(gba.Protocol{})
+	maxServices = 64
+)
+
+var (
+	awareOfGBAU = diameter.GBAUAwareness.Uint32(1)
+	type3G      = diameter.GBAType.Uint32(0)
+)
+
+func (r *Request) encode() diameter.AVPs {
+	avps := make(diameter.AVPs, 0, len(r.Services)+3)
+	for _, id := range r.Services {
+		avps = append(avps, diameter.ServiceIdentifier.Text(id))
+	}
+	avps = append(avps, diameter.TransactionIdentifier.Text(string(r.BTID)), diameter.NAFID.Text(string(r.NAFID)))
+	if r.GBAU {
+		avps = append(avps, awareOfGBAU)
+	}
+	return avps
+}
+
+func decodeRequest(avps diameter.AVPs) (*Request, error) {
+	if err := avps.One(diameter.TransactionIdentifier, diameter.NAFID); err != nil {
+		return nil, err
+	}
+	aware, _ := avps.Uint32(diameter.GBAUAwareness)
+	r := &Request{
+		BTID:  gba.BTID(avps.Text(diameter.TransactionIdentifier)),
+		NAFID: gba.NAFID(avps.Text(diameter.NAFID)),
+		GBAU:  aware == 1,
+	}
+	for id := range avps.All(diameter.ServiceIdentifier) {
+		r.Services = append(r.Services, diameter.Text(id))
+	}
+	switch fqdn, _, _ := r.NAFID.Split(); {
+	case len(r.BTID) > maxBTID:
+		return nil, avps.Invalid(diameter.TransactionIdentifier, "may have %d bytes", maxBTID)
+	case fqdn == "" || len(r.NAFID) > maxNAFID:
+		return nil, avps.Invalid(diameter.NAFID, "must hold a host name, and may have %d bytes", maxNAFID)
+	case aware > 1:
+		return nil, avps.Invalid(diameter.GBAUAwareness, "is %d, not 0 or 1", aware)
+	case len(r.Services) > maxServices:
+		return nil, diameter.Errorf(diameter.ResourcesExceeded, "a request may name %d services", maxServices)
+	}
+	return r, nil
+}
+
+func (a *Answer) encode(dialect gba.Dialect) diameter.AVPs {
+	avps := make(diameter.AVPs, 0, 7)
+	if a.IMPI != "" {
+		avps = append(avps, diameter.UserName.Text(a.IMPI))
+	}
+	avps = append(avps, diameter.MEKeyMaterial.Bytes(a.Key[:]))
+	if a.UICCKey != nil {
+		avps = append(avps, diameter.UICCKeyMaterial.Bytes(a.UICCKey[:]))
+	}
+	if dialect == gba.Draft {
+		avps = append(avps, diameter.KeyExpiryTime.Uint32(uint32(a.Expiry.Unix())))
+	} else {
+		avps = append(avps, diameter.KeyExpiryTime.Time(a.Expiry))
+	}
+	if dialect != gba.Draft && !a.Created.IsZero() {
+		avps = append(avps, diameter.CreationTime.Time(a.Created))
+	}
+	if len(a.Settings) > 0 {
+		avps = append(avps, diameter.UserSecSettings.Bytes(a.Settings))
+	}
+	if dialect != gba.Draft {
+		avps = append(avps, type3G)
+	}
+	return avps
+}
+
+func decodeAnswer(avps diameter.AVPs, dialect gba.Dialect) (*Answer, error) {
+	a := &Answer{IMPI: avps.Text(diameter.UserName), Created: avps.Time(diameter.CreationTime)}
+	if err := readKey(&a.Key, avps, diameter.MEKeyMaterial); err != nil {
+		return nil, err
+	}
+	if avps.Find(diameter.UICCKeyMaterial) != nil {
+		a.UICCKey = new(gba.Key)
+		if err := readKey(a.UICCKey, avps, diameter.UICCKeyMaterial); err != nil {
+			return nil, err
+		}
+	}
+	switch seconds, ok := avps.Uint32(diameter.KeyExpiryTime); {
+	case !ok:
+		return nil, errors.New("the BSF sent a key without its expiry")
+	case dialect == gba.Draft:
+		a.Expiry = time.Unix(int64(seconds), 0).UTC()
+	default:
+		a.Expiry = avps.Time(diameter.KeyExpiryTime)
+	}
+	if settings := avps.Text(diameter.UserSecSettings); settings != "" {
+		a.Settings = []byte(settings)
+	}
+	return a, nil
+}
+
+func readKey(key *gba.Key, avps diameter.AVPs, kind *diameter.Def) error {
+	data := avps.Text(kind)
+	if len(data) != len(key) {
+		return fmt.Errorf("the BSF's %s has %d bytes, not %d", kind.Name, len(data), len(key))
+	}
+	copy(key[:], data)
+	return nil
+}

@@ -1,0 +1,134 @@
+// Package zn is the interface on which a NAF gets keys and settings from a BSF
+// (TS 29.109), in the published and the draft dialect.
+package zn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/diameter"
+)
+
+// Application is Zn's Diameter application.
+var Application = diameter.Application{Name: "zn", ID: 16777220}
+
+// A Handler returns these, and a Client's errors match them. Text that a
+// handler wraps around one is sent to the NAF as the reason.
+var (
+	// ErrUnknownBTID means that the UE must bootstrap again.
+	ErrUnknownBTID = errors.New("the BSF has no key for the B-TID")
+	// ErrNotAuthorized means that the BSF's policy refuses the request.
+	ErrNotAuthorized = errors.New("the BSF does not authorise the request")
+
+	// Only the draft dialect tells these apart. Each matches one of the two above.
+	ErrExpiredBTID          = fmt.Errorf("%w: it has expired", ErrUnknownBTID)
+	ErrNoSettings           = fmt.Errorf("%w: the subscriber has no settings for the service", ErrNotAuthorized)
+	ErrServiceNotAuthorized = fmt.Errorf("%w: the NAF may not use the service", ErrNotAuthorized)
+	ErrNameNotAuthorized    = fmt.Errorf("%w: the NAF may not use the host name", ErrNotAuthorized)
+)
+
+// variant is what differs between the dialects, AVPs aside.
+type variant struct {
+	command  uint32
+	accepted []uint32
+	results  diameter.Results
+}
+
+var (
+	published = variant{310, []uint32{310}, diameter.Results{
+		{Err: ErrNotAuthorized, Code: 5402, Experimental: true},
+		{Err: ErrUnknownBTID, Code: 5403, Experimental: true},
+		{Err: ErrNotAuthorized, Code: diameter.AuthorizationRejected},
+	}}
+	draft = variant{311, []uint32{311, 303}, diameter.Results{
+		{Err: ErrExpiredBTID, Code: 5404, Experimental: true},
+		{Err: ErrUnknownBTID, Code: 5403, Experimental: true},
+		{Err: ErrNoSettings, Code: 5405, Experimental: true},
+		{Err: ErrServiceNotAuthorized, Code: 5406, Experimental: true},
+		{Err: ErrNameNotAuthorized, Code: 5407, Experimental: true},
+		{Err: ErrNotAuthorized, Code: diameter.AuthorizationRejected},
+	}}
+)
+
+func variantOf(dialect gba.Dialect) *variant {
+	if dialect == gba.Draft {
+		return &draft
+	}
+	return &published
+}
+
+// Request asks for the keys of one bootstrap.
+type Request struct {
+	BTID     gba.BTID
+	NAFID    gba.NAFID // in the draft dialect, the FQDN alone
+	Services []string  // the GAA service identifiers whose settings are wanted
+	GBAU     bool      // the NAF is GBA_U-aware, and wants Ks_int_NAF too
+
+	// A server fills these in: the request's Origin-Host, and who passed it on.
+	Origin string
+	Peer   *diameter.Peer
+}
+
+// Answer holds a NAF's keys.
+type Answer struct {
+	IMPI     string   // empty when the BSF withholds it
+	Key      gba.Key  // Ks_NAF or Ks_ext_NAF
+	UICCKey  *gba.Key // Ks_int_NAF, or nil
+	Expiry   time.Time
+	Created  time.Time // zero when not sent
+	Settings []byte    // a ussList in XML, or nothing
+}
+
+// Handler is the BSF. An error other than the ones above is logged and answered
+// with 5012, on which a client tries its next BSF.
+type Handler func(ctx context.Context, request *Request) (*Answer, error)
+
+// NewServer returns a BSF's end of Zn.
+func NewServer(config diameter.ServerConfig, dialect gba.Dialect, handler Handler) *diameter.Server {
+	v := variantOf(dialect)
+	serve := func(ctx context.Context, peer *diameter.Peer, m *diameter.Message) (diameter.AVPs, error) {
+		request, err := decodeRequest(m.AVPs)
+		if err != nil {
+			return nil, err
+		}
+		request.Origin, request.Peer = m.Text(diameter.OriginHost), peer
+		answer, err := handler(ctx, request)
+		if err != nil {
+			return nil, v.results.Encode(err)
+		}
+		return answer.encode(dialect), nil
+	}
+	commands := map[uint32]diameter.Handler{}
+	for _, code := range v.accepted {
+		commands[code] = serve
+	}
+	return diameter.NewServer(Application, config, commands)
+}
+
+// Client is a NAF's end of Zn.
+type Client struct {
+	*diameter.Client
+	dialect gba.Dialect
+}
+
+// NewClient returns a client that connects in the background. Close it after use.
+func NewClient(config diameter.ClientConfig, dialect gba.Dialect) (*Client, error) {
+	client, err := diameter.NewClient(Application, config)
+	if err != nil {
+		return nil, err
+	}
+	return &Client{client, dialect}, nil
+}
+
+// Keys asks the BSF. When none can be reached, the error matches diameter.ErrUnavailable.
+func (c *Client) Keys(ctx context.Context, request *Request) (*Answer, error) {
+	v := variantOf(c.dialect)
+	m, err := c.Do(ctx, v.command, request.encode()...)
+	if err != nil {
+		return nil, v.results.Decode(err)
+	}
+	return decodeAnswer(m.AVPs, c.dialect)
+}

@@ -1,6 +1,9 @@
-// Package conform judges a live card, or a recording of a terminal and a card, by the rules of the
-// GBA_U UICC-ME interface (Annex D of TS 33.220). One catalogue of rules serves both.
 package conform
+
+import (
+	"example.com/gbau/conform/internal/evidence"
+	"example.com/gbau/internal/flow/record"
+)
 
 // Verdict is the judgement on one rule.
 type Verdict string
@@ -27,6 +30,34 @@ type Finding struct {
 	Actual   string `json:"actual,omitempty"`
 	// Exchange counts a recording's exchanges from 1. It is 0 when no single exchange is meant.
 	Exchange int `json:"exchange,omitempty"`
+}
+
+var verdicts = map[evidence.Grade]Verdict{
+	evidence.NotJudged: Skip,
+	evidence.Passed:    Pass,
+	evidence.Warned:    Warn,
+	evidence.Failed:    Fail,
+}
+
+var parties = map[Side]record.Party{SideCard: record.UICC, SideME: record.ME}
+
+// finding reports a judgement on the rule. A side fails only by what it sent itself.
+func (r Rule) finding(j evidence.Judgement, showKeys bool) Finding {
+	if j.Grade() == evidence.Failed && j.Proof().Sender() != parties[r.Side] {
+		j = evidence.Skip("nothing that this side sent shows it")
+	}
+	f := Finding{
+		ID:       r.ID,
+		Verdict:  verdicts[j.Grade()],
+		Side:     r.Side,
+		Detail:   j.Detail(),
+		Exchange: j.Proof().Exchange(),
+	}
+	if j.Grade() >= evidence.Warned {
+		f.Expected = j.Expected()
+		f.Actual = j.Proof().Hex(showKeys)
+	}
+	return f
 }
 
 func newFinding(id RuleID, verdict Verdict, detail string) Finding {

@@ -51,13 +51,6 @@ const (
 	ruleAKAKeepsKs       RuleID = "card-aka-keeps-ks"
 	ruleSharesSQN        RuleID = "card-shares-sqn"
 	ruleSeparateKs       RuleID = "card-separate-ks"
-
-	ruleMEGBAContext      RuleID = "me-gba-context"
-	ruleMEOrdinaryContext RuleID = "me-ordinary-context"
-	ruleMECommandFormat   RuleID = "me-command-format"
-	ruleMEStoresBTID      RuleID = "me-stores-btid"
-	ruleMEKeepsRAND       RuleID = "me-keeps-rand"
-	ruleMELifetime        RuleID = "me-respects-lifetime"
 )
 
 // Annex D is the 2004 draft's name for what the published TS 33.220 calls Annex G.
@@ -71,7 +64,9 @@ const (
 	usimSpec      = "TS 31.102"
 )
 
-var catalogue = []Rule{
+var catalogue = slices.Concat(cardRules, terminalRules)
+
+var cardRules = []Rule{
 	{ruleNeedsPIN, SideCard, "Refuses AUTHENTICATE until an enabled PIN is verified", usimSpec},
 	{ruleGBAContext, SideCard, "Takes the GBA context when its service table announces GBA", usimSpec},
 	{ruleGBAFiles, SideCard, "Has a readable EF_GBABP and EF_GBANL when it announces GBA", usimSpec},
@@ -100,13 +95,6 @@ var catalogue = []Rule{
 	{ruleAKAKeepsKs, SideCard, "Leaves Ks alone during ordinary AKA", ueDuties},
 	{ruleSharesSQN, SideCard, "Refuses in the GBA context a challenge already used for ordinary AKA", bootstrapping},
 	{ruleSeparateKs, SideCard, "Keeps one Ks for each application", keyUse},
-
-	{ruleMEGBAContext, SideME, "Bootstraps in the GBA context when the application has GBA_U", annexD},
-	{ruleMEOrdinaryContext, SideME, "Uses the ordinary context when the application has no GBA_U", annexD},
-	{ruleMECommandFormat, SideME, "Sends well-formed GBA commands, with the IMPI to a USIM and without it to an ISIM", usimSpec},
-	{ruleMEStoresBTID, SideME, "Stores the B-TID and lifetime after a bootstrap, before it derives a key", annexD1},
-	{ruleMEKeepsRAND, SideME, "Leaves the card's RAND in EF_GBABP, beside the B-TID that belongs to it", annexD1},
-	{ruleMELifetime, SideME, "Does not derive from a Ks past its lifetime", keyUse},
 }
 
 // Rules returns the catalogue, in the order in which reports list it.

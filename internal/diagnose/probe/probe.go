@@ -1,9 +1,9 @@
 // Package probe finds out, from a card's keys, what no file on it says: whether it does GBA_U, with
 // which mask, and how far its sequence number has come.
 //
-// It asks with challenges that are genuine but stale. A card checks the MAC first, so it answers the right
-// form with an AUTS and every other with 9862, and changes nothing. Only a card that does not behave so,
-// or one with the XOR algorithm, is sent a fresh challenge.
+// It asks with challenges that are genuine but stale. A card checks the MAC first (TS 31.102 7.1.1.1),
+// so it answers the right form with an AUTS and every other with 9862, and changes nothing. Only a card
+// that does not behave so, or one with the XOR algorithm, is sent a fresh challenge.
 package probe
 
 import (
@@ -154,7 +154,9 @@ func (p *prober) try(kind uicc.AuthKind, sqn aka.SQN, f form) terminal.Answer {
 		if !p.SQNKnown {
 			p.FirstSQN = highest
 		}
-		p.SQN, p.SQNKnown, p.proven = highest, true, true
+		p.SQN = highest
+		p.SQNKnown = true
+		p.proven = true
 	}
 	if a.Accepted() {
 		p.SQN = max(p.SQN, sqn)
@@ -219,7 +221,8 @@ func (p *prober) findMask() {
 func (p *prober) tryForms(sqn aka.SQN, fits func(terminal.Answer) bool) bool {
 	for _, mask := range explain.Masks {
 		if fits(p.try(uicc.AuthBootstrap, sqn, mask.Apply)) {
-			p.Context, p.Mask = Masked, mask
+			p.Context = Masked
+			p.Mask = mask
 			return true
 		}
 	}

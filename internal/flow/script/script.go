@@ -1,5 +1,3 @@
-// Package script reads and runs scripts of APDUs: those of scriptor, with the
-// addition of expected status words.
 package script
 
 import (
@@ -91,7 +89,7 @@ func Read(r io.Reader) ([]Step, error) {
 	var (
 		plain    strings.Builder
 		expected []placed
-		doubtful []int
+		mistyped []int
 		number   int
 	)
 	for line := range strings.Lines(string(content)) {
@@ -100,10 +98,11 @@ func Read(r io.Reader) ([]Step, error) {
 		if err != nil {
 			return nil, &tracefile.Problem{Line: number, Reason: err.Error()}
 		}
-		if plain.WriteString(command + "\n"); e != nil {
+		plain.WriteString(command + "\n")
+		if e != nil {
 			expected = append(expected, placed{number, e})
 		} else if nearMiss.MatchString(line) {
-			doubtful = append(doubtful, number)
+			mistyped = append(mistyped, number)
 		}
 		if word := strings.TrimSpace(command); strings.EqualFold(word, "exit") || strings.EqualFold(word, "quit") {
 			break
@@ -120,7 +119,7 @@ func Read(r io.Reader) ([]Step, error) {
 		}
 		step.Expected = e.Expectation
 	}
-	for _, line := range doubtful {
+	for _, line := range mistyped {
 		if step := commandAt(steps, line); step != nil && step.Expected == nil {
 			step.Unchecked = line
 		}

@@ -70,7 +70,8 @@ const universalPIN uicc.Access = 0x11
 
 // lockOf goes by the FCP, since an empty VERIFY counts tries for a disabled PIN too.
 func lockOf(fcp uicc.FCP) (lock, uicc.Access) {
-	state, reference := lockUnknown, uicc.PIN
+	state := lockUnknown
+	reference := uicc.PIN
 	universal := false
 	for _, p := range fcp.PINs {
 		switch {
@@ -80,7 +81,8 @@ func lockOf(fcp uicc.FCP) (lock, uicc.Access) {
 		case p.Enabled:
 			return lockEnabled, p.Reference
 		default:
-			state, reference = lockDisabled, p.Reference
+			state = lockDisabled
+			reference = p.Reference
 		}
 	}
 	if universal { // it may or may not stand in for the application's PIN

@@ -21,6 +21,7 @@ func AUTS(e *aka.Engine, rand aka.RAND, auts aka.AUTS) (sqn aka.SQN, causes []Ca
 	}
 	for _, c := range concealments {
 		sqn = auts.SQN(c.ak)
+		// TS 31.102 7.1.1.1: MAC-S is computed with an AMF of 0000.
 		switch auts.MAC() {
 		case e.MACS(rand, sqn, aka.AMF{}):
 			return sqn, c.causes, true
@@ -31,7 +32,8 @@ func AUTS(e *aka.Engine, rand aka.RAND, auts aka.AUTS) (sqn aka.SQN, causes []Ca
 	// Trying every AMF is cheap, and the user may not have the AUTN that held it.
 	sqn = auts.SQN(e.ResyncAK(rand))
 	for n := 1; n <= math.MaxUint16; n++ {
-		if amf := (aka.AMF{byte(n >> 8), byte(n)}); e.MACS(rand, sqn, amf) == auts.MAC() {
+		amf := aka.AMF{byte(n >> 8), byte(n)}
+		if e.MACS(rand, sqn, amf) == auts.MAC() {
 			return sqn, because(AUTSWrongAMF, fmt.Sprintf("MAC-S in AUTS was computed with the AMF %x, not 0000, so the HSS refuses it.", amf[:])), true
 		}
 	}

@@ -22,6 +22,7 @@ func AUTN(e *aka.Engine, rand aka.RAND, autn aka.AUTN) (c Challenge, ok bool) {
 	if sqn, err := e.Verify(rand, autn); err == nil {
 		return Challenge{Mode: gba.ModeME, SQN: sqn}, true
 	}
+	// TS 33.220 5.3.2, step 4.
 	for _, mask := range Masks {
 		if sqn, err := e.Verify(rand, mask.Apply(autn, e.Outputs(rand).IK)); err == nil {
 			return Challenge{gba.ModeU, mask, sqn}, true
@@ -58,10 +59,14 @@ func (q *inquiry) challenge(a *Attempt) *Challenge {
 		e := r.Keys.Engine()
 		c, ok := AUTN(e, a.RAND, *a.AUTN)
 		if !ok {
-			if c, ok = AUTN(e, aka.RAND(*a.AUTN), aka.AUTN(a.RAND)); !ok {
+			rand := aka.RAND(*a.AUTN)
+			autn := aka.AUTN(a.RAND)
+			c, ok = AUTN(e, rand, autn)
+			if !ok {
 				continue
 			}
-			a.RAND, a.AUTN = aka.RAND(*a.AUTN), new(aka.AUTN(a.RAND))
+			a.RAND = rand
+			a.AUTN = &autn
 			q.blame(newCause(HalvesSwapped, "RAND and AUTN fit when they change places."))
 		}
 		q.blame(r.Causes...)
@@ -80,7 +85,9 @@ func (q *inquiry) challenge(a *Attempt) *Challenge {
 
 // compareWithCard names a challenge of a form that the card refuses. A card that answered did not refuse it.
 func (q *inquiry) compareWithCard(c Challenge, answered bool) {
-	mode, mask, assumption := gba.ModeU, gba.MaskSHA1, ""
+	mode := gba.ModeU
+	mask := gba.MaskSHA1
+	assumption := ""
 	if q.Mode != nil {
 		mode = *q.Mode
 	} else if q.Mask == nil {

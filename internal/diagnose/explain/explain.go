@@ -1,5 +1,3 @@
-// Package explain says why an authentication failed. It repeats the computation with each mistake that
-// people are known to make, and names a mistake only if that reproduces the bytes that were seen.
 package explain
 
 import (

@@ -19,7 +19,8 @@ type Reading struct {
 func Readings(keys aka.Keys, op []byte) []Reading {
 	given := keys.Params()
 	if len(op) > 0 {
-		given.OP, given.OPc = op, nil
+		given.OP = op
+		given.OPc = nil
 	}
 	readings := []Reading{{Keys: keys}}
 	add := func(id CauseID, text string, change func(*aka.Params)) {

@@ -41,13 +41,7 @@ func (q *inquiry) nafKey() {
 
 // login judges a request on Ua, whose user name gives RAND and whose realm gives the NAF.
 func (q *inquiry) login(r Request) {
-	rand, ok := gba.BTID(r.Credentials.Username).RAND()
-	if btid, err := base64.StdEncoding.DecodeString(r.Credentials.Username); !ok && err == nil {
-		rand, ok = gba.BTID(btid).RAND() // the draft dialect's user name
-	}
-	if !ok && len(q.Attempts) > 0 {
-		rand, ok = q.Attempts[len(q.Attempts)-1].RAND, true
-	}
+	rand, ok := q.randOf(r.Credentials.Username)
 	if !ok {
 		q.suggest("The B-TID does not show its RAND: give that with --rand.")
 		return
@@ -65,6 +59,23 @@ func (q *inquiry) login(r Request) {
 		}
 		return nil, false
 	})
+}
+
+// randOf finds the RAND of a login in its B-TID (TS 33.220 4.5.2), or else in the last bootstrap.
+func (q *inquiry) randOf(username string) (aka.RAND, bool) {
+	if rand, ok := gba.BTID(username).RAND(); ok {
+		return rand, true
+	}
+	// The drafts put the B-TID in base64.
+	if btid, err := base64.StdEncoding.DecodeString(username); err == nil {
+		if rand, ok := gba.BTID(btid).RAND(); ok {
+			return rand, true
+		}
+	}
+	if len(q.Attempts) == 0 {
+		return aka.RAND{}, false
+	}
+	return q.Attempts[len(q.Attempts)-1].RAND, true
 }
 
 func (q *inquiry) findNAFKey(d derivation, what string, fits func(gba.Key) ([]Cause, bool)) {
@@ -99,7 +110,8 @@ func (q *inquiry) nafKeys(keys aka.Keys, d derivation, impis []guess[string]) []
 			right, other := ks.NAFKeys(d.rand, impi.value, id.value)
 			mistake := "The key is Ks_int_NAF where Ks_ext_NAF is due."
 			if d.internal {
-				right, other, mistake = other, right, "The key is Ks_ext_NAF where Ks_int_NAF is due."
+				right, other = other, right
+				mistake = "The key is Ks_ext_NAF where Ks_int_NAF is due."
 			}
 			causes := slices.Concat(impi.causes, id.causes)
 			otherCauses := causes
@@ -112,7 +124,7 @@ func (q *inquiry) nafKeys(keys aka.Keys, d derivation, impis []guess[string]) []
 	return guesses
 }
 
-// nafIDs lists the NAF_Ids that an end may have built for host, the right one first.
+// nafIDs lists the NAF_Ids that an end may have built for host, the right one (TS 33.220 4.5.2) first.
 func (q *inquiry) nafIDs(host string) []guess[gba.NAFID] {
 	protocol := cmp.Or(q.Protocol, gba.ProtocolDigest)
 	ids := []guess[gba.NAFID]{{q.Dialect.NAFID(host, protocol), nil}}
@@ -133,7 +145,8 @@ func (q *inquiry) nafIDs(host string) []guess[gba.NAFID] {
 	}
 	ports := []string{"80", "443", "8080", "8081"}
 	if name, port, err := net.SplitHostPort(host); err == nil {
-		host, ports = name, []string{port}
+		host = name
+		ports = []string{port}
 	}
 	for _, port := range ports {
 		id := gba.NAFID(net.JoinHostPort(host, port) + string(protocol[:]))
@@ -142,6 +155,7 @@ func (q *inquiry) nafIDs(host string) []guess[gba.NAFID] {
 	return ids
 }
 
+// keyEncodings lists the passwords made of a key, the right one (TS 24.109 5.2.2.1) first.
 func keyEncodings(key gba.Key) []guess[[]byte] {
 	inHex := because(KeyNotBase64, "The NAF key was used as hex text.")
 	return []guess[[]byte]{

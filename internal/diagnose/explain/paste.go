@@ -53,7 +53,8 @@ func splitHeaders(pasted, method string) []pastedHeader {
 			method = m[1]
 		}
 		if at := headerStart.FindStringIndex(line); at != nil {
-			headers, open = append(headers, pastedHeader{i + 1, strings.TrimSpace(line[at[0]:]), method}), true
+			headers = append(headers, pastedHeader{i + 1, strings.TrimSpace(line[at[0]:]), method})
+			open = true
 			continue
 		}
 		if !open || strings.TrimSpace(line) == "" {
@@ -62,7 +63,8 @@ func splitHeaders(pasted, method string) []pastedHeader {
 		last := &headers[len(headers)-1]
 		// Wireshark lists the parameters again under the whole header, without commas.
 		awaited := strings.HasSuffix(last.value, ",") || !strings.Contains(last.value, "=") || strings.HasPrefix(strings.TrimSpace(line), ",")
-		if open = awaited && continuing.MatchString(line) && len(last.value) <= digest.MaxHeader; open {
+		open = awaited && continuing.MatchString(line) && len(last.value) <= digest.MaxHeader
+		if open {
 			last.value += " " + strings.Trim(line, " \t\r<>")
 		}
 	}

@@ -74,6 +74,7 @@ func (q *inquiry) findRES(rand aka.RAND, mode *gba.Mode, what string, fits func(
 // resValues lists RES at each length, flipped and not, the right one first. A nil mode allows both.
 func resValues(keys aka.Keys, rand aka.RAND, mode *gba.Mode) []guess[[]byte] {
 	var plain, flipped []Cause
+	// TS 33.220 5.3.2, steps 2 and 4.
 	switch {
 	case mode == nil:
 	case *mode == gba.ModeU:
@@ -91,7 +92,8 @@ func resValues(keys aka.Keys, rand aka.RAND, mode *gba.Mode) []guess[[]byte] {
 	}
 	right := keys.Engine().Outputs(rand).RES
 	add(right, nil)
-	for n, want := 4, len(right.Bytes()); n <= 16; n++ {
+	want := len(right.Bytes())
+	for n := 4; n <= 16; n++ {
 		if sized, ok := WithRESLength(keys, n); ok && n != want {
 			how := "cut"
 			if n > want {
@@ -103,6 +105,7 @@ func resValues(keys aka.Keys, rand aka.RAND, mode *gba.Mode) []guess[[]byte] {
 	return values
 }
 
+// resEncodings lists the passwords made of RES, the right one (TS 33.220 4.5.2) first.
 func resEncodings(res []byte) []guess[[]byte] {
 	inHex := because(RESAsHex, "RES was used as hex text.")
 	encodings := []guess[[]byte]{

@@ -50,7 +50,7 @@ type Sheet struct {
 	APDUs []SheetAPDU `json:"apdus"`
 }
 
-// SheetAPDU is a command without Le, and the answer that is due, with its status word.
+// SheetAPDU is a command without Le, and the right answer, with its status word.
 type SheetAPDU struct {
 	Name     string   `json:"name"`
 	Command  text.Hex `json:"command"`
@@ -63,8 +63,10 @@ func NewSheet(r SheetRequest) (Sheet, error) {
 		return Sheet{}, errors.New("the SQN would have more than 48 bits")
 	}
 	engine := r.Keys.Engine()
-	v, ak := engine.Vector(r.RAND, r.SQN, r.AMF), engine.Outputs(r.RAND).AK
-	masked, ks := r.Mask.Apply(v.AUTN, v.IK), gba.NewKs(v.CK, v.IK)
+	v := engine.Vector(r.RAND, r.SQN, r.AMF)
+	ak := engine.Outputs(r.RAND).AK
+	masked := r.Mask.Apply(v.AUTN, v.IK)
+	ks := gba.NewKs(v.CK, v.IK)
 	s := Sheet{
 		RAND: v.RAND[:], SQN: r.SQN, AMF: r.AMF[:], AK: ak[:], AUTN: v.AUTN[:], XRES: v.XRES.Bytes(),
 		CK: v.CK[:], IK: v.IK[:], Nonce: ub.Nonce(v.RAND, v.AUTN),
@@ -85,7 +87,9 @@ func NewSheet(r SheetRequest) (Sheet, error) {
 	steps := []step{{"GBA_U bootstrap", uicc.AuthCommand{Kind: uicc.AuthBootstrap, RAND: v.RAND, AUTN: masked}, uicc.AuthResponse{RES: s.FlippedRES}}}
 	if r.NAFID != "" {
 		external, internal := ks.NAFKeys(v.RAND, r.IMPI, r.NAFID)
-		s.NAFID, s.KsExtNAF, s.KsIntNAF = []byte(r.NAFID), external[:], internal[:]
+		s.NAFID = []byte(r.NAFID)
+		s.KsExtNAF = external[:]
+		s.KsIntNAF = internal[:]
 		key := uicc.AuthResponse{KsExtNAF: s.KsExtNAF}
 		steps = append(steps,
 			step{"NAF derivation on a USIM", uicc.AuthCommand{Kind: uicc.AuthDerivation, NAFID: s.NAFID, IMPI: []byte(r.IMPI)}, key},

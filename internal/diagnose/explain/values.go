@@ -83,7 +83,8 @@ func parseAUTS(s string) (auts aka.AUTS, err error) {
 	if text.ParseHexInto(auts[:], s) == nil {
 		return auts, nil
 	}
-	if auts, err = ub.ParseAUTS(s); err != nil {
+	auts, err = ub.ParseAUTS(s)
+	if err != nil {
 		return auts, errors.New("an AUTS is 14 bytes, in hex or in base64")
 	}
 	return auts, nil

@@ -32,6 +32,8 @@ var absent = map[string]bool{"null": true, "none": true, "n/a": true, "na": true
 
 func isBlank(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) || r == 0x1a }
 
+func isEmpty(s string) bool { return strings.TrimFunc(s, isBlank) == "" }
+
 // unwrap takes off what keeps a cell as text in a spreadsheet: ="001", '001, and quotes.
 func unwrap(s string) string {
 	s = strings.TrimFunc(s, isBlank)

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"regexp"
 	"strings"
 )
 
@@ -16,11 +17,21 @@ type jsonFile struct {
 	wrapped bool // that list is the value of "subscribers"
 }
 
-func newJSONFile(in *source) *jsonFile {
+var (
+	jsonMember = regexp.MustCompile(`"\w+"\s*:\s*"`)
+	jsonStart  = regexp.MustCompile(`^\s*(\{|\[\s*[\[\]{"\d]|\[\s*$)`)
+)
+
+func detectJSON(in *source, head string) (rowReader, error) {
+	if !jsonStart.MatchString(head) {
+		return nil, errNotMine
+	}
 	j := &jsonFile{in: in, decoder: json.NewDecoder(in)}
 	j.decoder.UseNumber()
-	return j
+	return j, nil
 }
+
+func (j *jsonFile) name() string { return "JSON" }
 
 func (j *jsonFile) next(r *row) error {
 	err := j.object(r)
@@ -100,7 +111,8 @@ func (j *jsonFile) openList() error {
 	if err == nil && token != json.Delim('[') {
 		return &Error{Line: j.line(), Name: "subscribers", Err: errors.New("it must be a list")}
 	}
-	j.inList, j.wrapped = true, true
+	j.inList = true
+	j.wrapped = true
 	return err
 }
 

@@ -1,5 +1,3 @@
-// Package keyfile reads subscribers' keys from the files in which card vendors and other programs
-// keep them, and writes gbau's own. It tells the formats apart by their content.
 package keyfile
 
 import (
@@ -7,11 +5,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"regexp"
-	"strings"
 	"time"
-
-	"go.yaml.in/yaml/v4"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
@@ -88,14 +82,18 @@ func (r *Reader) All() iter.Seq2[Record, error] {
 }
 
 func (r *Reader) each(visit func(Record) bool) error {
-	next, err := r.detect()
+	rows, err := detect(r.in)
 	if err != nil {
 		return err
 	}
-	for current := new(row); ; {
-		if err := next(current); errors.Is(err, io.EOF) {
+	r.format = rows.name()
+	current := new(row)
+	for {
+		err := rows.next(current)
+		if errors.Is(err, io.EOF) {
 			return nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		rec, err := r.record(current)
@@ -103,8 +101,12 @@ func (r *Reader) each(visit func(Record) bool) error {
 			return err
 		}
 		r.notePlaces(current)
-		if first, err := r.remember(&rec, current); err != nil || first && !visit(rec) {
+		first, err := r.remember(&rec, current)
+		if err != nil {
 			return err
+		}
+		if first && !visit(rec) {
+			return nil
 		}
 	}
 }
@@ -131,61 +133,6 @@ func (r *Reader) Refuse(line int, f Field, err error) error {
 	return &Error{Line: line, Column: c.column, Name: c.name, Err: err}
 }
 
-var (
-	errUnknownFormat = errors.New("no keys found: this is not a key file that gbau knows; " +
-		"a CSV file needs a header that names IMSI, Ki and OPc (or OP)")
-
-	jsonMember = regexp.MustCompile(`"\w+"\s*:\s*"`)
-	jsonStart  = regexp.MustCompile(`^\s*(\{|\[\s*[\[\]{"\d]|\[\s*$)`)
-
-	// containers are files that people take for key files, known by their first bytes.
-	containers = []struct{ start, advice string }{
-		{"PK\x03\x04", "this is a spreadsheet or a ZIP archive; save the sheet as CSV with its cells as text, or unpack it"},
-		{"ÐÏ\x11à", "this is an old Excel workbook; save the sheet as CSV with its cells as text"},
-		{"\x1f‹", "this file is compressed; unpack it with gunzip"},
-		{"SQLite format 3", "this is a database; write a key file from it with `gbau hss export`"},
-		{"-----BEGIN PGP", "this file is encrypted; decrypt it with gpg"},
-	}
-)
-
-// detect picks the format, and returns the function that reads its next row.
-func (r *Reader) detect() (func(*row) error, error) {
-	head, err := r.in.head()
-	if err != nil {
-		return nil, err
-	}
-	for _, c := range containers {
-		if strings.HasPrefix(head, c.start) {
-			return nil, errors.New(c.advice)
-		}
-	}
-	switch {
-	case strings.TrimFunc(head, isBlank) == "":
-		return nil, errors.New("the file is empty")
-	case jsonStart.MatchString(head):
-		r.format = "JSON"
-		return newJSONFile(r.in).next, nil
-	case yamlSUPI.MatchString(head[:min(len(head), 32<<10)]):
-		r.format = "UERANSIM YAML"
-		return (&yamlFile{in: r.in, decoder: yaml.NewDecoder(r.in)}).next, nil
-	}
-	lines := strings.SplitN(head, "\n", headLines+1)
-	lines = lines[:min(len(lines), headLines)]
-	l, err := vendorLayout(lines)
-	if err == nil && l.format == "" {
-		l, err = findLayout(lines)
-	}
-	if err != nil {
-		return nil, err
-	}
-	r.format = l.format
-	t, err := newTable(r.in, l)
-	if err != nil {
-		return nil, err
-	}
-	return t.next, nil
-}
-
 func checkVersion(text string) error {
 	n, err := parseDecimal(text, 1<<16)
 	if err == nil && n > formatVersion {
@@ -193,51 +140,3 @@ func checkVersion(text string) error {
 	}
 	return err
 }
-
-// Find reads the whole file, and returns the subscriber with that IMSI or else that ICCID.
-// Given neither, it returns the file's only subscriber.
-func (r *Reader) Find(imsi gba.IMSI, iccid string) (Record, error) {
-	var byIMSI, byICCID, last Record
-	var count, sameICCID int
-	iccid = strings.TrimRight(iccid, "fF")
-	for rec, err := range r.All() {
-		if err != nil {
-			return Record{}, err
-		}
-		count++
-		last = rec
-		if rec.IMSI == imsi {
-			byIMSI = rec
-		}
-		if iccid != "" && rec.ICCID == iccid {
-			byICCID = rec
-			sameICCID++
-		}
-	}
-	switch {
-	case byIMSI.Line > 0:
-		return byIMSI, nil
-	case sameICCID == 1:
-		return byICCID, nil
-	case imsi == "" && iccid == "" && count == 1:
-		return last, nil
-	case imsi == "" && iccid == "":
-		return Record{}, fmt.Errorf("the file has %d subscribers: %w", count, ErrWhich)
-	case sameICCID > 1:
-		return Record{}, fmt.Errorf("%d subscribers have ICCID %s: %w", sameICCID, iccid, ErrWhich)
-	}
-	var wanted []string
-	if imsi != "" {
-		wanted = append(wanted, "IMSI "+string(imsi))
-	}
-	if iccid != "" {
-		wanted = append(wanted, "ICCID "+iccid)
-	}
-	return Record{}, fmt.Errorf("%w %s (subscribers read: %d)", ErrNotFound, strings.Join(wanted, " or "), count)
-}
-
-// Errors of Find.
-var (
-	ErrNotFound = errors.New("the file has no subscriber with")
-	ErrWhich    = errors.New("an IMSI is needed to pick one")
-)

@@ -140,20 +140,23 @@ func findLayout(lines []string) (layout, error) {
 					l.format = formatHLR
 					l.sqnInHex()
 				}
-				l.separator, l.skip = separator, i+1
+				l.separator = separator
+				l.skip = i + 1
 				return l, nil
 			}
 			if !slices.ContainsFunc(cells, looksLikeKey) {
 				if firstData < 0 && l.has(IMSI) && separator != ' ' {
-					keyless, keylessWidth = i, len(trimEmpty(cells))
+					keyless = i
+					keylessWidth = len(trimEmpty(cells))
 				}
 				continue
 			}
 			if len(trimEmpty(cells)) == keylessWidth { // so the row's shape must not make a Ki of some other key
 				return layout{}, &Error{Line: keyless + 1, Err: errors.New("the header has no column named Ki, K or Key; KIC, KID and KIK are other keys")}
 			}
-			if l, ok = rowLayout(comments, separator, cells); ok {
-				l.separator, l.skip = separator, firstRow(lines[:i], separator, len(cells))
+			if l, ok := rowLayout(comments, separator, cells); ok {
+				l.separator = separator
+				l.skip = firstRow(lines[:i], separator, len(cells))
 				return l, nil
 			}
 		}
@@ -165,7 +168,7 @@ func findLayout(lines []string) (layout, error) {
 		return layout{}, &Error{Line: firstData + 1, Err: errors.New("cannot tell which column is which; " +
 			"put a header above the rows that names IMSI, Ki and OPc (or OP)")}
 	}
-	return layout{}, errUnknownFormat
+	return layout{}, errNotMine
 }
 
 // isSentence tells a title such as "IMSI and Ki list" from a header with blanks between its names.
@@ -194,7 +197,7 @@ func isComment(line string) bool {
 }
 
 func trimEmpty(cells []string) []string {
-	for len(cells) > 0 && strings.TrimFunc(cells[len(cells)-1], isBlank) == "" {
+	for len(cells) > 0 && isEmpty(cells[len(cells)-1]) {
 		cells = cells[:len(cells)-1]
 	}
 	return cells

@@ -33,7 +33,8 @@ var parsers = []struct {
 	{MNC, func(_ *Reader, d *draft, s string) error { d.MNCLength = mncLength(s, string(d.IMSI)); return nil }},
 	{IMPI, parseIMPI},
 	{Algorithm, func(_ *Reader, d *draft, s string) error {
-		if s = word(s); s == "mil" {
+		s = word(s)
+		if s == "mil" {
 			s = aka.Milenage.String()
 		}
 		return d.params.Algorithm.UnmarshalText([]byte(s))
@@ -111,7 +112,8 @@ func parseSettings(r *Reader, d *draft, s string) error {
 		if decoder.Decode(&settings) != nil || decoder.More() {
 			return errors.New(`settings are a JSON list such as [{"id":"1","type":1,"flags":[1]}], which may also hold naf_group, uids and key_choice`)
 		}
-		r.settings.text, r.settings.value = s, settings
+		r.settings.text = s
+		r.settings.value = settings
 	}
 	d.Settings = r.settings.value
 	return nil
@@ -141,7 +143,8 @@ func (r *Reader) record(row *row) (Record, error) {
 		return Record{}, row.refuse(K, errors.New("the key K is missing"))
 	}
 	if d.ICCID == "" || row.cells[ICCID].column > 0 && !d.Given.Has(version) && rounded(d.ICCID) {
-		d.ICCID, d.LostICCID = "", d.Given.Has(ICCID)
+		d.ICCID = ""
+		d.LostICCID = d.Given.Has(ICCID)
 		d.Given &^= 1 << ICCID
 	}
 	if d.MNCLength == 0 {
@@ -186,12 +189,14 @@ func (r *row) operatorKey() (f Field, isOPc bool, err error) {
 func (d *draft) finishKeys(row *row) (err error) {
 	operator := unused
 	if d.params.Algorithm != aka.XOR {
-		if operator, err = d.readOperatorKey(row); err != nil {
+		operator, err = d.readOperatorKey(row)
+		if err != nil {
 			return err
 		}
 		d.OP = d.params.OP
 	}
-	if d.Keys, err = aka.NewKeys(d.params); err == nil {
+	d.Keys, err = aka.NewKeys(d.params)
+	if err == nil {
 		return nil
 	}
 	// Find the column at fault by taking the values one at a time.
@@ -204,7 +209,10 @@ func (d *draft) finishKeys(row *row) (err error) {
 		take  func()
 	}{
 		{K, func() {}},
-		{operator, func() { p.OP, p.OPc = d.params.OP, d.params.OPc }},
+		{operator, func() {
+			p.OP = d.params.OP
+			p.OPc = d.params.OPc
+		}},
 		{RESLength, func() { p.RESLength = d.params.RESLength }},
 	} {
 		step.take()
@@ -238,8 +246,12 @@ func (d *draft) readOperatorKey(row *row) (Field, error) {
 	if err != nil {
 		return f, row.refuse(f, err)
 	}
-	if d.params.OP, d.params.OPc = key, nil; isOPc {
-		d.params.OP, d.params.OPc = nil, key
+	if isOPc {
+		d.params.OP = nil
+		d.params.OPc = key
+	} else {
+		d.params.OP = key
+		d.params.OPc = nil
 	}
 	return f, nil
 }

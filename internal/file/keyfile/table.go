@@ -15,7 +15,22 @@ type table struct {
 	cells func() (cells []string, line int, err error)
 }
 
-func newTable(in *source, l layout) (*table, error) {
+func detectTable(in *source, head string) (rowReader, error) {
+	l, err := findLayout(firstLines(head))
+	if err != nil {
+		return nil, err
+	}
+	return newTable(in, l)
+}
+
+func firstLines(head string) []string {
+	lines := strings.SplitN(head, "\n", headLines+1)
+	return lines[:min(len(lines), headLines)]
+}
+
+func (t *table) name() string { return t.format }
+
+func newTable(in *source, l layout) (rowReader, error) {
 	for range l.skip {
 		if _, err := in.line(); err != nil && !errors.Is(err, io.EOF) {
 			return nil, err
@@ -68,7 +83,9 @@ func (t *table) next(r *row) error {
 			if t.format == formatHLR {
 				l.sqnInHex()
 			}
-			t.names, t.fields, t.header = l.names, l.fields, true
+			t.names = l.names
+			t.fields = l.fields
+			t.header = true
 		} else if !footer.MatchString(strings.Join(cells, " ")) || looksLikeKey(r.cells[K].text) {
 			return err
 		}

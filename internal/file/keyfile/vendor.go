@@ -14,8 +14,9 @@ var (
 		"ask the vendor for a file with the keys in the clear")
 )
 
-// vendorLayout reads the head of a card vendor's .out file. The layout has no format if it is none.
-func vendorLayout(lines []string) (layout, error) {
+// detectVendor reads the head of a card vendor's .out file.
+func detectVendor(in *source, head string) (rowReader, error) {
+	lines := firstLines(head)
 	var encrypted error
 	for i, line := range lines {
 		if m := transportKey.FindStringSubmatch(line); m != nil && unwrap(strings.Trim(m[1], " \t,;")) != "" {
@@ -26,13 +27,15 @@ func vendorLayout(lines []string) (layout, error) {
 			continue
 		}
 		if encrypted != nil {
-			return layout{}, encrypted
+			return nil, encrypted
 		}
 		l, ok := headerLayout(strings.FieldsFunc(m[1], func(r rune) bool { return r == '/' || r == ',' || r == ';' || isBlank(r) }))
 		if !ok {
-			return layout{}, &Error{Line: i + 1, Err: errors.New("var_Out does not name both IMSI and KI")}
+			return nil, &Error{Line: i + 1, Err: errors.New("var_Out does not name both IMSI and KI")}
 		}
-		l.format, l.separator, l.skip = "vendor .out", ' ', i+1
+		l.format = "vendor .out"
+		l.separator = ' '
+		l.skip = i + 1
 		for _, below := range lines[i+1:] {
 			if longNumber.MatchString(below) {
 				if at := strings.IndexAny(below, ",;"); at >= 0 {
@@ -41,7 +44,7 @@ func vendorLayout(lines []string) (layout, error) {
 				break
 			}
 		}
-		return l, nil
+		return newTable(in, l)
 	}
-	return layout{}, nil
+	return nil, errNotMine
 }

@@ -44,7 +44,8 @@ func (r *Record) Entry(withKeys bool) Entry {
 		Settings: append([]gba.USS{}, r.Settings...),
 	}
 	if withKeys {
-		e.K, e.OPc = p.K, p.OPc
+		e.K = p.K
+		e.OPc = p.OPc
 	}
 	return e
 }

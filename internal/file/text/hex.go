@@ -1,4 +1,3 @@
-// Package text reads text as people save it, and makes foreign text safe to show.
 package text
 
 import (

@@ -59,12 +59,14 @@ func (c *cleaner) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err er
 		if len(dst)-nDst < utf8.UTFMax {
 			return nDst, nSrc, transform.ErrShortDst
 		}
-		r, size := rune(src[nSrc]), 1
+		r := rune(src[nSrc])
+		size := 1
 		if r >= utf8.RuneSelf {
 			if !atEOF && !utf8.FullRune(src[nSrc:]) {
 				return nDst, nSrc, transform.ErrShortSrc
 			}
-			if r, size = utf8.DecodeRune(src[nSrc:]); size == 1 {
+			r, size = utf8.DecodeRune(src[nSrc:])
+			if size == 1 {
 				r = charmap.Windows1252.DecodeByte(src[nSrc])
 			}
 		}

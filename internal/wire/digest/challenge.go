@@ -37,7 +37,8 @@ func ParseChallenges(headers []string) ([]Challenge, error) {
 		s, err := newScanner(header)
 		for err == nil {
 			var c Challenge
-			if c, err = s.challenge(); err == nil {
+			c, err = s.challenge()
+			if err == nil {
 				challenges = append(challenges, c)
 			}
 		}
@@ -125,6 +126,7 @@ func (c Challenge) Answer(username, uri, cnonce string, count uint32) (Credentia
 	default:
 		return Credentials{}, fmt.Errorf("the Digest challenge offers qop %.40q, not auth or auth-int", c.QOP)
 	}
-	answer.CNonce, answer.NC = cnonce, NC(count)
+	answer.CNonce = cnonce
+	answer.NC = NC(count)
 	return answer, nil
 }

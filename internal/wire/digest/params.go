@@ -1,7 +1,3 @@
-// Package digest reads, writes and checks the headers of HTTP Digest authentication
-// (RFC 2617, RFC 7616) and of Digest AKA (RFC 3310), for clients and servers alike.
-//
-// Values that enter a hash are kept as the text that was received, since the peer hashed that text.
 package digest
 
 import (
@@ -122,7 +118,8 @@ func (s *scanner) next() bool {
 	if !isName || s.err != nil {
 		return false
 	}
-	s.name, s.rest = name, skipSpace(rest)
+	s.name = name
+	s.rest = skipSpace(rest)
 	if strings.HasPrefix(s.rest, `"`) {
 		s.quoted()
 	} else {
@@ -147,7 +144,8 @@ func (s *scanner) bare() {
 			end = len(s.rest) - len(strings.TrimLeft(s.rest[end:], separators)) - 1
 		}
 	}
-	s.value, s.rest = s.rest[:end], s.rest[end:]
+	s.value = s.rest[:end]
+	s.rest = s.rest[end:]
 }
 
 // continuesQOP recognises the second item of an unquoted list, as in qop=auth,auth-int.
@@ -164,7 +162,8 @@ func (s *scanner) quoted() {
 	for i := 1 + plainRun(s.rest[1:]); i < len(s.rest); i++ {
 		c := s.rest[i]
 		if c == '"' {
-			s.value, s.rest = s.rest[1:i], s.rest[i+1:]
+			s.value = s.rest[1:i]
+			s.rest = s.rest[i+1:]
 			if escaped {
 				s.value = unescape(s.value)
 			}

@@ -110,8 +110,8 @@ func (c *Credentials) sum(out *[maxHex]byte, password []byte, method string, bod
 	return h.hex(out, append(b, ha2...))
 }
 
-// Sign sets Response. The password is raw bytes: RES on Ub, the key's base64 text on Ua.
-// The body counts only under auth-int.
+// Sign sets Response. The password is raw bytes: RES on Ub (TS 33.220 4.5.2), and the key's
+// base64 text on Ua (TS 24.109 5.2.2.1). The body counts only under auth-int.
 func (c *Credentials) Sign(password []byte, method string, body []byte) {
 	var sum [maxHex]byte
 	c.Response = string(c.sum(&sum, password, method, body))

@@ -20,6 +20,15 @@ type yamlFile struct {
 	decoder *yaml.Decoder
 }
 
+func detectUERANSIM(in *source, head string) (rowReader, error) {
+	if !yamlSUPI.MatchString(head[:min(len(head), 32<<10)]) {
+		return nil, errNotMine
+	}
+	return &yamlFile{in: in, decoder: yaml.NewDecoder(in)}, nil
+}
+
+func (y *yamlFile) name() string { return "UERANSIM YAML" }
+
 func (y *yamlFile) next(r *row) error {
 	for {
 		y.in.startRecord()
@@ -38,7 +47,8 @@ func (y *yamlFile) next(r *row) error {
 			return &Error{Line: ue.Line, Err: errors.New("each YAML document must hold one UE's settings")}
 		}
 		for i := 0; i+1 < len(ue.Content); i += 2 {
-			name, value := ue.Content[i].Value, ue.Content[i+1]
+			name := ue.Content[i].Value
+			value := ue.Content[i+1]
 			if value.Alias != nil {
 				value = value.Alias
 			}

@@ -1,0 +1,6 @@
+// Package text reads text as people save it, and makes foreign text safe to show.
+//
+//	reader.go  encodings and line ends
+//	hex.go     hex as people type it
+//	safe.go    escaping for terminals
+package text

@@ -1,6 +1,3 @@
-// Package apdu is the seam between a terminal and a card: commands, status
-// words, and the one interface that the software card, a PC/SC reader and a
-// modem all satisfy.
 package apdu
 
 import "errors"

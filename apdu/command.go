@@ -1,6 +1,7 @@
 package apdu
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 )
@@ -27,9 +28,11 @@ func Parse(b []byte) (Command, error) {
 		return Command{}, fmt.Errorf("a command has at least 4 bytes, not %d", len(b))
 	}
 	c := Command{CLA: b[0], INS: b[1], P1: b[2], P2: b[3]}
-	body, width := b[4:], 1
+	body := b[4:]
+	width := 1 // of a length field
 	if len(body) >= 3 && body[0] == 0 {
-		body, width = body[1:], 2
+		body = body[1:]
+		width = 2
 	}
 	if len(body) > width {
 		lc := length(body[:width])
@@ -37,12 +40,11 @@ func Parse(b []byte) (Command, error) {
 		if lc == 0 || len(body) != lc && len(body) != lc+width {
 			return Command{}, fmt.Errorf("the command announces %d bytes of data, but %d follow", lc, len(body))
 		}
-		c.Data, body = body[:lc:lc], body[lc:]
+		c.Data = body[:lc:lc]
+		body = body[lc:]
 	}
 	if len(body) > 0 {
-		if c.Le = length(body); c.Le == 0 {
-			c.Le = 1 << (8 * width)
-		}
+		c.Le = cmp.Or(length(body), 1<<(8*width))
 	}
 	return c, nil
 }

@@ -31,7 +31,7 @@ const (
 	StatusUnknownClass           Status = 0x6E00
 	StatusTechnicalProblem       Status = 0x6F00
 	StatusMaximumReached         Status = 0x9850
-	StatusMACFailure             Status = 0x9862
+	StatusMACFailure             Status = 0x9862 // TS 31.102 7.3.1, as are the next two
 	StatusContextNotSupported    Status = 0x9864
 	StatusNoMemoryForKey         Status = 0x9866
 )

@@ -20,7 +20,8 @@ func (f *Fleet) newConnections(limit int) *connections {
 	if f.config.Transport != nil {
 		t = f.config.Transport.Clone()
 	}
-	t.MaxIdleConns, t.MaxIdleConnsPerHost = 0, limit
+	t.MaxIdleConns = 0
+	t.MaxIdleConnsPerHost = limit
 	if t.Proxy != nil || !strings.HasPrefix(f.config.BSF, "http:") {
 		return &connections{ub: t, ua: t}
 	}

@@ -64,7 +64,8 @@ func (t *directTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 func (t *directTransport) take(r *http.Request) (c *directConn, reused bool, err error) {
 	t.mu.Lock()
 	if last := len(t.idle) - 1; last >= 0 {
-		c, t.idle = t.idle[last], t.idle[:last]
+		c = t.idle[last]
+		t.idle = t.idle[:last]
 	}
 	t.mu.Unlock()
 	if c != nil {

@@ -15,6 +15,7 @@ import (
 	"example.com/gbau/card"
 	"example.com/gbau/gba"
 	"example.com/gbau/hss"
+	"example.com/gbau/internal/wire/ub"
 	"example.com/gbau/ue"
 )
 
@@ -50,8 +51,8 @@ type FleetConfig struct {
 type Fleet struct {
 	config  FleetConfig
 	members []member
-	// recipes are kept only when cards must be made again with a higher sequence number.
-	recipes []hss.Subscriber
+	// subscribers are kept only when cards must be made again with a higher sequence number.
+	subscribers []hss.Subscriber
 }
 
 type member struct {
@@ -62,9 +63,7 @@ type member struct {
 
 // NewFleet makes a card and a UE for each subscriber. A subscriber in gba.ModeME gets a card without GBA_U.
 func NewFleet(subscribers iter.Seq2[hss.Subscriber, error], config FleetConfig) (*Fleet, error) {
-	if !strings.Contains(config.BSF, "://") {
-		config.BSF = "http://" + config.BSF
-	}
+	config.BSF = ub.WithScheme(config.BSF)
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
@@ -83,7 +82,7 @@ func NewFleet(subscribers iter.Seq2[hss.Subscriber, error], config FleetConfig) 
 		f.members = append(f.members, member{ue: u})
 		if config.Resync > 0 {
 			s.Settings = nil
-			f.recipes = append(f.recipes, s)
+			f.subscribers = append(f.subscribers, s)
 		}
 	}
 	if len(f.members) == 0 {
@@ -118,7 +117,8 @@ func (f *Fleet) newUE(s *hss.Subscriber) (*ue.UE, error) {
 	if f.config.Dialect == gba.Draft {
 		config.Mask = gba.MaskDraft
 	}
-	if config.NoISIM = f.config.Application == gba.USIM; !config.NoISIM {
+	config.NoISIM = f.config.Application == gba.USIM
+	if !config.NoISIM {
 		config.IMPI = s.IMPI
 	}
 	if strings.HasPrefix(s.IMPI, string(s.IMSI)) && s.IMPI == s.IMSI.IMPI(3) {
@@ -143,35 +143,35 @@ type outcome struct {
 }
 
 // turn has the next UE bootstrap, and then call the NAF.
-func (f *Fleet) turn(ctx context.Context, number int64) (o outcome) {
+func (f *Fleet) turn(ctx context.Context, number int64) outcome {
 	index := int(number % int64(len(f.members)))
 	m := &f.members[index]
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	o.iface = "Ub"
-	if f.recipes != nil {
-		if o.err = f.keepAhead(m, &f.recipes[index], inShare(number, f.config.Resync, 0.5)); o.err != nil {
-			return o
+	if f.subscribers != nil {
+		if err := f.keepAhead(m, &f.subscribers[index], inShare(number, f.config.Resync, 0.5)); err != nil {
+			return outcome{iface: "Ub", err: err}
 		}
 	}
 	b, err := m.ue.Bootstrap(ctx)
-	o.mode, o.resynchronised, o.err = b.Mode, b.Resynchronised, err
+	o := outcome{mode: b.Mode, resynchronised: b.Resynchronised, iface: "Ub", err: err}
 	if err == nil && f.config.NAF != "" {
-		o.iface, o.err = "Ua", f.callNAF(ctx, m.ue)
+		o.iface = "Ua"
+		o.err = f.callNAF(ctx, m.ue)
 	}
 	return o
 }
 
-// keepAhead keeps the recipe's SQN at or above the network's, and on request gives the UE
+// keepAhead keeps the subscriber's SQN at or above the network's, and on request gives the UE
 // the card as it would be after a long stay in another network.
-func (f *Fleet) keepAhead(m *member, recipe *hss.Subscriber, jump bool) error {
+func (f *Fleet) keepAhead(m *member, s *hss.Subscriber, jump bool) error {
 	const vectorsPerTurn = 2
-	recipe.SQN = min(recipe.SQN+vectorsPerTurn*aka.Slots, aka.MaxSQN)
+	s.SQN = min(s.SQN+vectorsPerTurn*aka.Slots, aka.MaxSQN)
 	if !jump {
 		return nil
 	}
-	recipe.SQN = min(recipe.SQN+resyncLead*aka.Slots, aka.MaxSQN)
-	u, err := f.newUE(recipe)
+	s.SQN = min(s.SQN+resyncLead*aka.Slots, aka.MaxSQN)
+	u, err := f.newUE(s)
 	if err == nil {
 		m.ue = u
 	}

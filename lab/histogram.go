@@ -27,7 +27,8 @@ func (h *histogram) add(d time.Duration) {
 func (h *histogram) quantile(thousandths int64) time.Duration {
 	left := (h.total*thousandths + 999) / 1000
 	for bucket, count := range &h.counts {
-		if left -= count; left <= 0 {
+		left -= count
+		if left <= 0 {
 			shift := max(bucket>>stepBits-1, 0)
 			return min(time.Duration(bucket-shift<<stepBits+1)<<shift-1, h.max)
 		}

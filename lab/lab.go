@@ -1,6 +1,3 @@
-// Package lab runs an HSS, a BSF, a NAF and a PKI portal in one process, and
-// fleets of simulated UEs against that or any other network. The servers meet
-// over real Diameter and HTTP, as they would on separate machines.
 package lab
 
 import (
@@ -29,8 +26,8 @@ import (
 	"example.com/gbau/naf/pki"
 )
 
-// patience bounds the wait for the servers to meet, and for Close.
-const patience = 30 * time.Second
+// startStopTimeout bounds the wait for the servers to meet, and for Close.
+const startStopTimeout = 30 * time.Second
 
 // Config configures a Lab. The zero value gives an empty throwaway lab on free loopback ports.
 type Config struct {
@@ -80,7 +77,7 @@ type Lab struct {
 // Start returns a lab whose servers are connected and ready. Close it after use.
 func Start(config Config) (*Lab, error) {
 	l := new(Lab)
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), startStopTimeout)
 	defer cancel()
 	for _, step := range []func(context.Context, *Config) error{l.listen, l.openStore, l.startHSS, l.startBSF, l.startNAF} {
 		if err := step(ctx, &config); err != nil {
@@ -116,13 +113,15 @@ func (l *Lab) listen(_ context.Context, c *Config) error {
 }
 
 func (l *Lab) openStore(ctx context.Context, c *Config) error {
-	if l.Store = c.Store; l.Store == nil {
+	l.Store = c.Store
+	if l.Store == nil {
 		dir, err := os.MkdirTemp("", "gbau-lab-")
 		if err != nil {
 			return err
 		}
 		l.onStop(func(context.Context) error { return os.RemoveAll(dir) })
-		if l.Store, err = sqlstore.Open(ctx, filepath.Join(dir, "hss.db")); err != nil {
+		l.Store, err = sqlstore.Open(ctx, filepath.Join(dir, "hss.db"))
+		if err != nil {
 			return err
 		}
 		l.onStop(func(context.Context) error { return l.Store.Close() })
@@ -135,7 +134,9 @@ func (l *Lab) openStore(ctx context.Context, c *Config) error {
 
 func (l *Lab) startHSS(_ context.Context, c *Config) error {
 	l.ZhAddr = reach(c.Zh).String()
-	c.HSS.Store, c.HSS.Dialect, c.HSS.Logger = l.Store, c.Dialect, c.logger("hss")
+	c.HSS.Store = l.Store
+	c.HSS.Dialect = c.Dialect
+	c.HSS.Logger = c.logger("hss")
 	c.HSS.Trusted = trustSelf(c.HSS.Trusted, c.Zh)
 	server, err := hss.New(c.HSS)
 	if err != nil {
@@ -147,9 +148,12 @@ func (l *Lab) startHSS(_ context.Context, c *Config) error {
 
 func (l *Lab) startBSF(ctx context.Context, c *Config) (err error) {
 	l.ZnAddr = reach(c.Zn).String()
-	c.BSF.HSS, c.BSF.Dialect, c.BSF.Logger = []string{l.ZhAddr}, c.Dialect, c.logger("bsf")
+	c.BSF.HSS = []string{l.ZhAddr}
+	c.BSF.Dialect = c.Dialect
+	c.BSF.Logger = c.logger("bsf")
 	c.BSF.Trusted = trustSelf(c.BSF.Trusted, c.Zn)
-	if l.BSF, err = bsf.New(c.BSF); err != nil {
+	l.BSF, err = bsf.New(c.BSF)
+	if err != nil {
 		return err
 	}
 	l.serve(c.Zn, l.BSF.ServeZn, l.BSF.Shutdown, c.BSF.Logger)
@@ -159,8 +163,11 @@ func (l *Lab) startBSF(ctx context.Context, c *Config) (err error) {
 
 func (l *Lab) startNAF(ctx context.Context, c *Config) (err error) {
 	c.NAF.Name = cmp.Or(c.NAF.Name, "localhost")
-	c.NAF.BSF, c.NAF.Dialect, c.NAF.Logger = []string{l.ZnAddr}, c.Dialect, c.logger("naf")
-	if l.NAF, err = naf.New(c.NAF); err != nil {
+	c.NAF.BSF = []string{l.ZnAddr}
+	c.NAF.Dialect = c.Dialect
+	c.NAF.Logger = c.logger("naf")
+	l.NAF, err = naf.New(c.NAF)
+	if err != nil {
 		return err
 	}
 	l.onStop(func(context.Context) error { return l.NAF.Close() })
@@ -208,9 +215,11 @@ func trustSelf(trusted []netip.Prefix, l net.Listener) []netip.Prefix {
 
 // serveHTTP returns the URL of the server by the given name.
 func (l *Lab) serveHTTP(listener net.Listener, config *tls.Config, name string, handler http.Handler, logger *slog.Logger) string {
-	scheme, port := "http", strconv.Itoa(int(reach(listener).Port()))
+	scheme := "http"
+	port := strconv.Itoa(int(reach(listener).Port()))
 	if config != nil {
-		scheme, listener = "https", tls.NewListener(listener, config)
+		scheme = "https"
+		listener = tls.NewListener(listener, config)
 	}
 	server := httpserver.New(handler, logger)
 	l.serve(listener, server.Serve, server.Shutdown, logger)
@@ -228,7 +237,7 @@ func (l *Lab) serve(listener net.Listener, serve func(net.Listener) error, shutd
 
 func (l *Lab) onStop(stop func(context.Context) error) { l.stops = append(l.stops, stop) }
 
-// Shutdown finishes the requests in hand, unless ctx ends first, and stops the
+// Shutdown finishes the requests in progress, unless ctx ends first, and stops the
 // servers from the NAF down. A second call does nothing.
 func (l *Lab) Shutdown(ctx context.Context) error {
 	l.mu.Lock()
@@ -242,9 +251,9 @@ func (l *Lab) Shutdown(ctx context.Context) error {
 	return err
 }
 
-// Close is Shutdown with 30 seconds for the requests in hand.
+// Close is Shutdown with 30 seconds for the requests in progress.
 func (l *Lab) Close() error {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), startStopTimeout)
 	defer cancel()
 	return l.Shutdown(ctx)
 }

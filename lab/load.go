@@ -119,7 +119,8 @@ func (r *run) work(ctx, inFlight context.Context, own *connections) {
 // Latency counts from that time, so that a stalled network cannot hide the wait of the turns behind.
 func (r *run) await(ctx context.Context, number int64) (intended time.Time, ok bool) {
 	now := time.Now()
-	if intended = now; r.Rate > 0 {
+	intended = now
+	if r.Rate > 0 {
 		intended = r.start.Add(time.Duration(float64(number) / r.Rate * float64(time.Second)))
 	}
 	end := r.start.Add(r.Duration)
@@ -158,7 +159,9 @@ func (r *run) sampleUntil(wait func()) {
 
 func (r *run) report(interrupted bool) Report {
 	report := r.tally.report()
-	report.UEs, report.Concurrency, report.Interrupted = r.fleet.Len(), r.Concurrency, interrupted
+	report.UEs = r.fleet.Len()
+	report.Concurrency = r.Concurrency
+	report.Interrupted = interrupted
 	if r.Rate > 0 && r.Duration > 0 && !interrupted {
 		// The last turn starts before the end, and the rate is that of the whole duration.
 		report.Elapsed = max(report.Elapsed, r.Duration)

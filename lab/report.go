@@ -113,8 +113,10 @@ func (t *tally) sample(elapsed time.Duration) Sample {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := t.current
-	s.Elapsed, s.Latency = elapsed, t.recent.latency()
-	t.current, t.recent = Sample{}, histogram{}
+	s.Elapsed = elapsed
+	s.Latency = t.recent.latency()
+	t.current = Sample{}
+	t.recent = histogram{}
 	t.total.Succeeded += s.Succeeded
 	t.total.Failed += s.Failed
 	t.total.Elapsed = elapsed

@@ -13,6 +13,7 @@ import (
 	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/sim/terminal"
 	"example.com/gbau/internal/sim/uicc"
+	"example.com/gbau/internal/wire/digest"
 	"example.com/gbau/internal/wire/ub"
 )
 
@@ -50,8 +51,9 @@ func (u *UE) Bootstrap(ctx context.Context) (result Bootstrap, err error) {
 // attempt bootstraps, and records a failure for the callers that are waiting.
 func (u *UE) attempt(ctx context.Context) (Bootstrap, error) {
 	result, err := u.bootstrap(ctx)
-	// Neither one caller's impatience nor a reset says how the next attempt would end.
-	if u.failure = err; err != nil && (ctx.Err() != nil || linkFailure(err) != nil) {
+	u.failure = err
+	// Neither one caller's deadline nor a reset says how the next attempt would end.
+	if err != nil && (ctx.Err() != nil || linkFailure(err) != nil) {
 		u.failure = nil
 	}
 	u.attempts.Add(1)
@@ -77,18 +79,7 @@ func (u *UE) bootstrap(ctx context.Context) (Bootstrap, error) {
 	}
 	r.warn(id.Guess())
 
-	r.username, r.result.UsedTMPI = u.impi, u.tmpi != ""
-	if r.result.UsedTMPI {
-		r.username = u.tmpi
-	}
-	err = r.authenticate(ctx)
-	if err != nil && r.result.UsedTMPI && !unanswered(err) {
-		u.tmpi, r.username, r.result.UsedTMPI = "", u.impi, false
-		// A network that the card does not trust is not shown the IMPI.
-		if !errors.Is(err, aka.ErrMACFailure) {
-			err = r.authenticate(ctx)
-		}
-	}
+	err = r.identifyAndAuthenticate(ctx)
 	if err != nil {
 		if r.replacedKs && linkFailure(err) == nil {
 			u.terminal.DisownBTID()
@@ -122,69 +113,120 @@ func (r *run) warn(problem string) {
 	}
 }
 
+// identifyAndAuthenticate names the UE by its TMPI if it has one, and by its IMPI
+// if the BSF does not take that (TS 33.220 5.3.2, steps 1 and 2).
+func (r *run) identifyAndAuthenticate(ctx context.Context) error {
+	if r.tmpi != "" {
+		r.username = r.tmpi
+		err := r.authenticate(ctx)
+		if err == nil || unanswered(err) {
+			r.result.UsedTMPI = true
+			return err
+		}
+		r.tmpi = ""
+		// A network that the card does not trust is not shown the IMPI.
+		if errors.Is(err, aka.ErrMACFailure) {
+			return err
+		}
+	}
+	r.username = r.impi
+	return r.authenticate(ctx)
+}
+
+// round is one challenge, the card's answer to it, and the BSF's reply to that.
+// The first request is a round with a reply alone.
+type round struct {
+	challenge   challenge
+	answer      uicc.AuthResponse
+	credentials digest.Credentials
+	reply       reply
+	// resynchronised and retried count this round and those before it.
+	resynchronised bool
+	retried        bool
+}
+
 // authenticate answers challenges until the BSF accepts one. It allows one
 // resynchronisation and one refused response, so the card sees three at most.
 func (r *run) authenticate(ctx context.Context) error {
-	reply, err := r.request(ctx, r.firstAuthorization())
+	first, err := r.request(ctx, r.firstAuthorization())
 	if err != nil {
 		return err
 	}
-	var (
-		previous          challenge
-		answer            uicc.AuthResponse
-		resynced, retried bool
-	)
-	for {
-		if reply.status != http.StatusUnauthorized {
-			return r.refusal(reply, previous, answer)
-		}
-		c, err := parseChallenge(reply.header)
-		// The card would take a challenge that it has seen for a replay.
-		if again := previous.Nonce != "" && c.rand == previous.rand; again || answer.RES != nil && (retried || err != nil) {
-			return r.refusal(reply, previous, answer)
-		}
-		if err != nil {
-			return &BSFError{StatusCode: reply.status, fault: fmt.Errorf("the BSF's challenge: %w", err)}
-		}
-		retried = retried || answer.RES != nil
-		if answer, err = r.askCard(c); err != nil {
-			return err
-		}
-		if answer.AUTS != nil && resynced {
-			return &terminal.SyncError{RAND: c.rand, AUTS: aka.AUTS(answer.AUTS), Reason: "its next challenge is stale too"}
-		}
-		credentials, err := r.credentials(c, answer)
+	last := round{reply: first}
+	for last.reply.status != http.StatusOK || last.answer.RES == nil {
+		c, err := r.nextChallenge(last)
 		if err != nil {
 			return err
 		}
-		if reply, err = r.request(ctx, credentials.String()); err != nil {
+		last, err = r.respond(ctx, c, last)
+		if err != nil {
 			return err
 		}
-		if reply.status == http.StatusOK && answer.RES != nil {
-			r.result.Resynchronised = resynced
-			info, err := r.accept(reply, credentials, answer.RES)
-			if err != nil {
-				return &BSFError{StatusCode: reply.status, Answered: true, fault: err}
-			}
-			return r.install(c, answer, info)
-		}
-		previous, resynced = c, resynced || answer.AUTS != nil
 	}
+	r.result.Resynchronised = last.resynchronised
+	info, err := r.accept(last.reply, last.credentials, last.answer.RES)
+	if err != nil {
+		return &BSFError{StatusCode: last.reply.status, Answered: true, fault: err}
+	}
+	return r.install(last.challenge, last.answer, info)
+}
+
+// nextChallenge takes the challenge from the BSF's last reply, if the card should see it.
+func (r *run) nextChallenge(last round) (challenge, error) {
+	if last.reply.status != http.StatusUnauthorized {
+		return challenge{}, r.refusal(last)
+	}
+	c, err := parseChallenge(last.reply.header)
+	// The card would take a challenge that it has seen for a replay.
+	repeated := last.challenge.Nonce != "" && c.rand == last.challenge.rand
+	responseRefused := last.answer.RES != nil // TS 24.109 4.3
+	if repeated || responseRefused && (last.retried || err != nil) {
+		return challenge{}, r.refusal(last)
+	}
+	if err != nil {
+		return challenge{}, &BSFError{StatusCode: last.reply.status, fault: fmt.Errorf("the BSF's challenge: %w", err)}
+	}
+	return c, nil
+}
+
+// respond sends the card's RES (TS 33.220 5.3.2) or its AUTS (TS 24.109 4.5) to the BSF.
+func (r *run) respond(ctx context.Context, c challenge, last round) (round, error) {
+	answer, err := r.askCard(c)
+	if err != nil {
+		return round{}, err
+	}
+	if answer.AUTS != nil && last.resynchronised {
+		return round{}, &terminal.SyncError{RAND: c.rand, AUTS: aka.AUTS(answer.AUTS), Reason: "its next challenge is stale too"}
+	}
+	credentials, err := r.credentials(c, answer)
+	if err != nil {
+		return round{}, err
+	}
+	reply, err := r.request(ctx, credentials.String())
+	return round{
+		challenge:      c,
+		answer:         answer,
+		credentials:    credentials,
+		reply:          reply,
+		resynchronised: last.resynchronised || answer.AUTS != nil,
+		retried:        last.retried || last.answer.RES != nil,
+	}, err
 }
 
 // refusal explains a reply that is neither a usable challenge nor a success.
-func (r *run) refusal(reply reply, c challenge, answer uicc.AuthResponse) error {
+func (r *run) refusal(last round) error {
+	status := last.reply.status
 	switch {
-	case answer.AUTS != nil && reply.status < http.StatusInternalServerError:
-		reason := fmt.Sprintf("it answers AUTS with %d and no new challenge%s", reply.status, reply.detail())
-		return &terminal.SyncError{RAND: c.rand, AUTS: aka.AUTS(answer.AUTS), Reason: reason}
-	case reply.status == http.StatusOK:
-		return &BSFError{StatusCode: reply.status, fault: fmt.Errorf("%s answers 200 without a challenge, so it is not a BSF", r.result.BSF)}
+	case last.answer.AUTS != nil && status < http.StatusInternalServerError:
+		reason := fmt.Sprintf("it answers AUTS with %d and no new challenge%s", status, last.reply.detail())
+		return &terminal.SyncError{RAND: last.challenge.rand, AUTS: aka.AUTS(last.answer.AUTS), Reason: reason}
+	case status == http.StatusOK:
+		return &BSFError{StatusCode: status, fault: fmt.Errorf("%s answers 200 without a challenge, so it is not a BSF", r.result.BSF)}
 	}
-	return &BSFError{StatusCode: reply.status, Answered: answer.RES != nil, detail: reply.detail()}
+	return &BSFError{StatusCode: status, Answered: last.answer.RES != nil, detail: last.reply.detail()}
 }
 
-// askCard puts a challenge to the card.
+// askCard puts a challenge to the card: in the GBA context if it has GBA_U, else in the ordinary one (TS 33.220 G).
 func (r *run) askCard(c challenge) (uicc.AuthResponse, error) {
 	command := uicc.AuthCommand{Kind: uicc.AuthBootstrap, RAND: c.rand, AUTN: c.autn}
 	if r.result.Mode == gba.ModeU {
@@ -192,12 +234,14 @@ func (r *run) askCard(c challenge) (uicc.AuthResponse, error) {
 		_, wrongMAC := errors.AsType[*terminal.MACError](err)
 		if !errors.Is(err, terminal.ErrNoGBAU) {
 			if !wrongMAC && answer.AUTS == nil {
-				r.session, r.replacedKs = session{}, true
+				r.session = session{}
+				r.replacedKs = true
 			}
 			return answer, err
 		}
 		// The card did not look at the challenge, so the ordinary context may have it.
-		r.result.Mode, r.declined = gba.ModeME, err
+		r.result.Mode = gba.ModeME
+		r.declined = err
 		r.warn("GBA_ME was used although the service table announces GBA: " + err.Error())
 	}
 	command.Kind = uicc.AuthAKA
@@ -213,6 +257,7 @@ func (r *run) install(c challenge, answer uicc.AuthResponse, info ub.Info) error
 	// A clone lets the body that the B-TID was cut from be freed.
 	s := session{btid: gba.BTID(strings.Clone(string(info.BTID))), lifetime: info.Lifetime, rand: c.rand}
 	if r.result.Mode == gba.ModeU {
+		// TS 31.102 5.2.20.
 		stored, err := r.terminal.StoreBootstrap(c.rand, info.BTID, ub.FormatLifetime(info.Lifetime))
 		if err != nil {
 			return err
@@ -220,11 +265,13 @@ func (r *run) install(c challenge, answer uicc.AuthResponse, info ub.Info) error
 		s.onCard = stored.HasRAND
 		r.warn(stored.Problem)
 	} else {
-		ks := gba.NewKs(aka.Key(answer.CK), aka.Key(answer.IK))
+		ks := gba.NewKs(aka.Key(answer.CK), aka.Key(answer.IK)) // TS 33.220 4.5.2
 		s.ks = &ks
 	}
-	r.session, r.tmpi = s, ""
-	r.result.BTID, r.result.Lifetime = s.btid, s.lifetime
+	r.session = s
+	r.tmpi = ""
+	r.result.BTID = s.btid
+	r.result.Lifetime = s.lifetime
 	if s.expired(r.now()) {
 		r.warn(r.clockProblem())
 		return nil

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/wire/ub"
 )
 
 // endpoint is a BSF's address. It never changes, so UEs share it.
@@ -27,18 +28,14 @@ func endpointOf(address string) (*endpoint, error) {
 	if last := lastEndpoint.Load(); last != nil && last.address == address {
 		return last, nil
 	}
-	e := &endpoint{address: address}
-	if !strings.Contains(address, "://") {
-		address = "http://" + address
-	}
-	u, err := url.Parse(address)
+	u, err := url.Parse(ub.WithScheme(address))
 	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.User != nil {
 		return nil, errors.New("the BSF's address is not a URL like http://bsf.example.org:8080 or https://bsf.example.org")
 	}
 	if u.Path == "" {
 		u.Path = "/"
 	}
-	e.url, e.text, e.uri = u, u.String(), u.RequestURI()
+	e := &endpoint{address: address, url: u, text: u.String(), uri: u.RequestURI()}
 	if isHostName(u.Hostname()) {
 		e.name = u.Hostname()
 	}
@@ -47,21 +44,31 @@ func endpointOf(address string) (*endpoint, error) {
 }
 
 // locate finds the BSF.
-func (r *run) locate(id terminal.Identity) (err error) {
-	if r.endpoint = r.bsf; r.bsf == nil {
-		name := id.BSFName()
-		// The name comes from the card, which must not choose a port, a path or a scheme.
-		if !strings.Contains(id.IMPI, "@") || !isHostName(name) {
-			return fmt.Errorf("the IMPI %q has no domain to build the BSF's name from, so its URL must be given", id.IMPI)
-		}
-		if r.endpoint, err = endpointOf(name); err != nil {
+func (r *run) locate(id terminal.Identity) error {
+	r.endpoint = r.bsf
+	if r.endpoint == nil {
+		home, err := homeEndpoint(id)
+		if err != nil {
 			return err
 		}
+		r.endpoint = home
 	}
-	if r.result.BSF, r.realm = r.text, r.name; r.name == "" {
+	r.result.BSF = r.text
+	r.realm = r.name
+	if r.realm == "" {
 		r.realm = id.BSFName()
 	}
 	return nil
+}
+
+// homeEndpoint returns the BSF of the card's home network (TS 23.003 16.2).
+func homeEndpoint(id terminal.Identity) (*endpoint, error) {
+	name := id.BSFName()
+	// The name comes from the card, which must not choose a port, a path or a scheme.
+	if !strings.Contains(id.IMPI, "@") || !isHostName(name) {
+		return nil, fmt.Errorf("the IMPI %q has no domain to build the BSF's name from, so its URL must be given", id.IMPI)
+	}
+	return endpointOf(name)
 }
 
 // isHostName tells a DNS name from an IP address and from other text.

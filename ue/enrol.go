@@ -51,12 +51,14 @@ func (t *Transport) Enrol(ctx context.Context, portal string, request []byte) (E
 	if err != nil {
 		return Enrolment{}, fmt.Errorf("the portal's URL: %w", err)
 	}
-	base.Path, base.RawPath = strings.TrimSuffix(strings.TrimRight(base.Path, "/"), "/enrol"), ""
+	base.Path = strings.TrimSuffix(strings.TrimRight(base.Path, "/"), "/enrol")
+	base.RawPath = ""
 	client := portalClient{base: *base, transport: &Transport{
 		UE: t.UE, Base: t.Base, Application: t.Application,
 		Protocol: gba.ProtocolCertificates, RequireIntegrity: true, MaxBody: certfile.MaxFile,
 	}}
 
+	// TS 24.109 6.2.1.
 	certificates, err := client.ask(ctx, "/enrol", url.Values{"response": {"single"}}, base64.StdEncoding.AppendEncode(nil, request))
 	if err != nil {
 		return Enrolment{}, err
@@ -77,6 +79,7 @@ type portalClient struct {
 	transport *Transport
 }
 
+// chainAbove fetches the CAs of a certificate, each by its name (TS 24.109 6.3.1).
 func (p portalClient) chainAbove(ctx context.Context, certificate *x509.Certificate) ([]*x509.Certificate, error) {
 	var chain []*x509.Certificate
 	for len(chain) < maxCAs {
@@ -92,7 +95,8 @@ func (p portalClient) chainAbove(ctx context.Context, certificate *x509.Certific
 		if err := certificate.CheckSignatureFrom(issuer); err != nil {
 			return nil, fmt.Errorf("%.100q did not sign the certificate of %.100q: %w", issuer.Subject, certificate.Subject, err)
 		}
-		chain, certificate = append(chain, issuer), issuer
+		chain = append(chain, issuer)
+		certificate = issuer
 		if bytes.Equal(issuer.RawSubject, issuer.RawIssuer) {
 			break
 		}
@@ -103,7 +107,8 @@ func (p portalClient) chainAbove(ctx context.Context, certificate *x509.Certific
 // ask posts the body, or else sends a GET, and returns the certificates of the answer.
 func (p portalClient) ask(ctx context.Context, path string, query url.Values, body []byte) ([]*x509.Certificate, error) {
 	target := p.base
-	target.Path, target.RawQuery = target.Path+path, query.Encode()
+	target.Path += path
+	target.RawQuery = query.Encode()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), bytes.NewReader(body))
 	if err != nil {
 		return nil, err

@@ -34,9 +34,10 @@ type cachedKey struct {
 // and its error wraps [ErrNoBootstrap] if no Ks is within its lifetime.
 func (u *UE) Derive(ctx context.Context, naf gba.NAFID) (key NAFKey, err error) {
 	err = u.withCard(ctx, func() error {
-		if err = u.resume(); err == nil {
-			key, err = u.derive(naf)
+		if err := u.resume(); err != nil {
+			return err
 		}
+		key, err = u.derive(naf)
 		return err
 	})
 	return key, err
@@ -54,13 +55,14 @@ func (u *UE) Key(ctx context.Context, naf gba.NAFID) (NAFKey, error) {
 func (u *UE) keyAfter(ctx context.Context, naf gba.NAFID, refused gba.BTID) (key NAFKey, err error) {
 	before := u.attempts.Load()
 	err = u.withCard(ctx, func() error {
-		if key, err = u.reuse(naf, refused); !errors.Is(err, ErrNoBootstrap) {
+		key, err = u.reuse(naf, refused)
+		if !errors.Is(err, ErrNoBootstrap) {
 			return err
 		}
 		if u.failure != nil && u.attempts.Load() != before {
 			return u.failure
 		}
-		if _, err = u.attempt(ctx); err != nil {
+		if _, err := u.attempt(ctx); err != nil {
 			return err
 		}
 		if u.session.expired(u.now()) {
@@ -116,7 +118,7 @@ func (u *UE) compute(naf gba.NAFID) (gba.Key, error) {
 		return gba.Key{}, errors.New("the NAF_Id is empty")
 	}
 	if s.ks != nil {
-		return s.ks.NAFKey(s.rand, u.impi, naf), nil
+		return s.ks.NAFKey(s.rand, u.impi, naf), nil // TS 33.220 B.3
 	}
 	key, err := u.terminal.Derive(naf, u.impi)
 	if errors.Is(err, terminal.ErrNoKs) || errors.Is(err, terminal.ErrNoGBAU) {

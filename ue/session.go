@@ -11,6 +11,7 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/sim/uicc"
 	"example.com/gbau/internal/wire/ub"
 )
 
@@ -39,27 +40,35 @@ func (s *session) expired(now time.Time) bool { return !s.lifetime.IsZero() && !
 // It wraps ErrNoBootstrap if there is no session to use.
 func (u *UE) resume() error {
 	s := &u.session
-	if same, err := u.undisturbed(); err != nil {
+	same, err := u.sameCardState()
+	if err != nil {
 		return err
-	} else if !same {
-		if _, err := u.open(); err != nil {
+	}
+	if !same {
+		if err := u.reopen(); err != nil {
 			return err
 		}
-		if s.btid == "" || s.onCard {
-			if err := u.loadSession(); err != nil {
-				return err
-			}
-		}
 	}
+	// TS 33.220 4.4.11.
 	if s.expired(u.now()) {
 		return fmt.Errorf("%w: the lifetime of Ks ended at %s", ErrNoBootstrap, s.lifetime.Format(time.RFC3339))
 	}
 	return nil
 }
 
-// undisturbed takes one exchange: each operation leaves a file current that
+func (u *UE) reopen() error {
+	if _, err := u.open(); err != nil {
+		return err
+	}
+	if u.session.btid != "" && !u.session.onCard {
+		return nil
+	}
+	return u.loadSession()
+}
+
+// sameCardState takes one exchange: each operation leaves a file current that
 // only this card, unlocked and with this Ks, can show.
-func (u *UE) undisturbed() (bool, error) {
+func (u *UE) sameCardState() (bool, error) {
 	switch s := &u.session; {
 	case s.btid == "":
 		return false, nil
@@ -69,7 +78,7 @@ func (u *UE) undisturbed() (bool, error) {
 	return u.terminal.PeekIdentity(u.impi)
 }
 
-// loadSession takes the session from EF_GBABP, where another program may have left it.
+// loadSession takes the session from EF_GBABP (TS 31.102 5.2.21), where another program may have left it.
 func (u *UE) loadSession() error {
 	s := &u.session
 	if u.mode != gba.ModeU {
@@ -83,23 +92,35 @@ func (u *UE) loadSession() error {
 		return nil
 	}
 	*s = session{}
-	btid := gba.BTID(stored.BTID)
-	switch named, usual := btid.RAND(); {
-	case err != nil:
-	case len(stored.RAND) != len(s.rand):
-		err = errors.New("EF_GBABP is empty")
-	case btid == "":
-		err = errors.New("EF_GBABP holds a RAND but no B-TID: the last bootstrap did not finish, or the file is too small")
-	case !utf8.Valid(stored.BTID) || text.Safe(string(btid)) != string(btid):
-		err = fmt.Errorf("the B-TID in EF_GBABP, %q, is not printable text", stored.BTID)
-	case usual && named != aka.RAND(stored.RAND):
-		err = errors.New("the B-TID in EF_GBABP belongs to an older RAND: the last bootstrap did not finish")
-	case len(stored.Lifetime) > 0:
-		s.lifetime, err = ub.ParseLifetime(string(stored.Lifetime))
+	if err == nil {
+		*s, err = sessionFrom(stored)
 	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrNoBootstrap, err)
 	}
-	s.btid, s.rand, s.onCard = btid, aka.RAND(stored.RAND), true
 	return nil
+}
+
+func sessionFrom(stored uicc.GBABP) (session, error) {
+	btid := gba.BTID(stored.BTID)
+	switch named, usual := btid.RAND(); {
+	case len(stored.RAND) != len(aka.RAND{}):
+		return session{}, errors.New("EF_GBABP is empty")
+	case btid == "":
+		return session{}, errors.New("EF_GBABP holds a RAND but no B-TID: the last bootstrap did not finish, or the file is too small")
+	case !utf8.Valid(stored.BTID) || text.Safe(string(btid)) != string(btid):
+		return session{}, fmt.Errorf("the B-TID in EF_GBABP, %q, is not printable text", stored.BTID)
+	case usual && named != aka.RAND(stored.RAND):
+		return session{}, errors.New("the B-TID in EF_GBABP belongs to an older RAND: the last bootstrap did not finish")
+	}
+	s := session{btid: btid, rand: aka.RAND(stored.RAND), onCard: true}
+	if len(stored.Lifetime) == 0 {
+		return s, nil
+	}
+	lifetime, err := ub.ParseLifetime(string(stored.Lifetime))
+	if err != nil {
+		return session{}, err
+	}
+	s.lifetime = lifetime
+	return s, nil
 }

@@ -8,8 +8,8 @@ import (
 	"example.com/gbau/internal/sim/uicc"
 )
 
-// deriveTMPI derives the name for the next bootstrap. Without it the UE uses
-// its IMPI, so a card's refusal is no reason to fail.
+// deriveTMPI derives the name for the next bootstrap (TS 33.220 B.4). Without it
+// the UE uses its IMPI, so a card's refusal is no reason to fail.
 func (u *UE) deriveTMPI(bsfName string) error {
 	key, err := u.compute(gba.Published.NAFID(bsfName, gba.ProtocolTMPI))
 	if err == nil {
@@ -31,10 +31,10 @@ func (u *UE) recoverTMPI() error {
 		return linkFailure(err)
 	}
 	records, err := t.GBANL()
-	if err = linkFailure(err); err != nil {
+	if err := linkFailure(err); err != nil {
 		return err
 	}
-	// This leaves EF_GBABP current, as undisturbed expects.
+	// This leaves EF_GBABP current, as sameCardState expects.
 	if err := u.loadSession(); err != nil || u.session.expired(u.now()) {
 		return linkFailure(err)
 	}

@@ -25,6 +25,7 @@ type uaAnswer struct {
 	verify  func(info digest.Info, body []byte) error
 }
 
+// nafID joins the NAF's name and the identifier of the Ua protocol (TS 33.220 H.3).
 func (x *uaExchange) nafID(session *uaSession, connection *tls.ConnectionState) gba.NAFID {
 	protocol := gba.ProtocolDigest
 	if connection != nil {
@@ -35,21 +36,25 @@ func (x *uaExchange) nafID(session *uaSession, connection *tls.ConnectionState) 
 
 // answer asks the UE for the key each time, since only the UE knows whether the card is still the same.
 func (x *uaExchange) answer(session *uaSession, connection *tls.ConnectionState) (*uaAnswer, error) {
-	ctx, nafID := x.request.Context(), x.nafID(session, connection)
+	ctx := x.request.Context()
+	nafID := x.nafID(session, connection)
 	key, err := x.UE.Key(ctx, nafID)
 	if err != nil {
 		return nil, err
 	}
 	a, err := x.sign(session, nafID, key)
-	if err != nil && x.Application != nil {
-		// The card keeps few keys, and may have dropped this one since the UE derived it.
-		if key, err = x.UE.Derive(ctx, nafID); err == nil {
-			a, err = x.sign(session, nafID, key)
-		}
+	if err == nil || x.Application == nil {
+		return a, err
 	}
-	return a, err
+	// The card keeps few keys, and may have dropped this one since the UE derived it.
+	key, err = x.UE.Derive(ctx, nafID)
+	if err != nil {
+		return nil, err
+	}
+	return x.sign(session, nafID, key)
 }
 
+// sign logs in with the B-TID as the user name and the key as the password (TS 24.109 5.2.2.1).
 func (x *uaExchange) sign(session *uaSession, nafID gba.NAFID, key NAFKey) (*uaAnswer, error) {
 	username := ua.Username(key.BTID, x.UE.dialect)
 	c, err := session.challenge.Answer(username, x.request.URL.RequestURI(), session.cnonce, session.count.Add(1))
@@ -112,7 +117,8 @@ func (x *uaExchange) readProof(response *http.Response, session *uaSession) (inf
 	_, inTrailer := response.Trailer[authenticationInfo]
 	covered := session.challenge.QOP == digest.AuthInt && response.Header.Get(authenticationInfo) != ""
 	if (covered || inTrailer) && response.StatusCode != http.StatusSwitchingProtocols {
-		if body, err = x.holdBody(response); err != nil {
+		body, err = x.holdBody(response)
+		if err != nil {
 			return digest.Info{}, nil, err
 		}
 	}
@@ -120,7 +126,8 @@ func (x *uaExchange) readProof(response *http.Response, session *uaSession) (inf
 	if len(values) == 0 {
 		values = response.Trailer.Values(authenticationInfo)
 	}
-	if info, err = digest.ParseInfo(strings.Join(values, ", ")); err != nil {
+	info, err = digest.ParseInfo(strings.Join(values, ", "))
+	if err != nil {
 		return digest.Info{}, nil, fmt.Errorf("%w: %s: %w", ErrUnverified, authenticationInfo, err)
 	}
 	return info, body, nil

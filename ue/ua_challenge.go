@@ -47,11 +47,11 @@ func strength(c digest.Challenge) int {
 }
 
 func (x *uaExchange) newSession(c digest.Challenge, fqdn string) (*uaSession, error) {
-	// The UE's Rand need not be safe for concurrent use, so it is read in turn.
-	if err := x.UE.turn.take(x.request.Context()); err != nil {
+	// The UE's Rand need not be safe for concurrent use, so it is read under the lock.
+	if err := x.UE.lock.acquire(x.request.Context()); err != nil {
 		return nil, err
 	}
-	defer x.UE.turn.give()
+	defer x.UE.lock.release()
 	var cnonce [16]byte
 	if _, err := io.ReadFull(x.UE.random, cnonce[:]); err != nil {
 		return nil, fmt.Errorf("making a cnonce: %w", err)
@@ -75,6 +75,7 @@ func (x *uaExchange) narrow(c *digest.Challenge, realms []ua.Realm) (fqdn string
 	return realm.FQDN, err
 }
 
+// chooseRealm takes only a realm that names the host that was contacted (TS 24.109 5.2.2.1, 5.3.2.1).
 func (x *uaExchange) chooseRealm(realms []ua.Realm) (ua.Realm, error) {
 	host := x.request.URL.Hostname()
 	// Without TLS the Host header is all that names the server. With it, only the certified name counts.
@@ -84,7 +85,8 @@ func (x *uaExchange) chooseRealm(realms []ua.Realm) (ua.Realm, error) {
 	named := false
 	for _, realm := range realms {
 		if ua.SameHost(realm.FQDN, host) {
-			if named = true; realm.UICC == (x.Application != nil) {
+			named = true
+			if realm.UICC == (x.Application != nil) {
 				return realm, nil
 			}
 		}
@@ -99,7 +101,8 @@ func (x *uaExchange) chooseRealm(realms []ua.Realm) (ua.Realm, error) {
 }
 
 func (x *uaExchange) chooseQOP(c digest.Challenge) (digest.QOP, error) {
-	plain, integrity := c.Offers(digest.Auth) && !x.RequireIntegrity, c.Offers(digest.AuthInt)
+	plain := c.Offers(digest.Auth) && !x.RequireIntegrity
+	integrity := c.Offers(digest.AuthInt)
 	switch {
 	case plain && (x.Stream || x.large || !integrity):
 		return digest.Auth, nil

@@ -34,21 +34,25 @@ type uaExchange struct {
 }
 
 // keepBody makes the request's body ready to be sent more than once.
-func (x *uaExchange) keepBody() (err error) {
-	r, limit := x.request, x.maxBody()
+func (x *uaExchange) keepBody() error {
+	r := x.request
+	limit := x.maxBody()
 	if r.Body == nil {
 		return nil
 	}
 	defer r.Body.Close()
 	if r.ContentLength <= limit {
-		if x.body, err = io.ReadAll(io.LimitReader(r.Body, limit+1)); err != nil {
+		body, err := io.ReadAll(io.LimitReader(r.Body, limit+1))
+		if err != nil {
 			return fmt.Errorf("reading the request's body: %w", err)
 		}
-		if int64(len(x.body)) <= limit {
+		if int64(len(body)) <= limit {
+			x.body = body
 			return nil
 		}
 	}
-	if x.body, x.large = nil, true; r.GetBody == nil {
+	x.large = true
+	if r.GetBody == nil {
 		return fmt.Errorf("the request's body is above the limit of %d bytes for one that can be read only once", limit)
 	}
 	return nil
@@ -80,13 +84,14 @@ func (x *uaExchange) run() (*http.Response, error) {
 			return x.finish(response, sent)
 		}
 		discard(response)
-		if keyRefused {
+		if keyRefused { // TS 24.109 5.2.5
 			if _, err := x.UE.keyAfter(x.request.Context(), sent.nafID, sent.btid); err != nil {
 				return nil, fmt.Errorf("the NAF asked for a new bootstrap: %w", err)
 			}
 			renewed = true
 		}
-		session, connection = x.origins.share(x.request, next), response.TLS
+		session = x.origins.share(x.request, next)
+		connection = response.TLS
 	}
 	return nil, fmt.Errorf("the NAF challenged one request %d times: it takes none of its own nonces, "+
 		"or keeps changing its cipher suite", maxUaRounds)
@@ -107,7 +112,8 @@ func (x *uaExchange) send(session *uaSession, like *tls.ConnectionState) (*http.
 	var answer, rebound *uaAnswer
 	if session != nil {
 		var err error
-		if answer, err = x.answer(session, like); err != nil {
+		answer, err = x.answer(session, like)
+		if err != nil {
 			return nil, nil, err
 		}
 		out.Header.Set("Authorization", answer.header)
@@ -167,7 +173,7 @@ func (x *uaExchange) rebind(out *http.Request, expected *uaAnswer, rebound **uaA
 	}))
 }
 
-// announce adds the product token, without which some NAFs offer no GBA.
+// announce adds the product token (TS 24.109 5.2.1), without which some NAFs offer no GBA.
 func (x *uaExchange) announce(header http.Header) {
 	token := ub.TokenGBA
 	if x.Application != nil {
@@ -182,7 +188,9 @@ func (x *uaExchange) attachBody(out *http.Request) (err error) {
 	switch {
 	case x.large:
 	case len(x.body) == 0:
-		out.Body, out.GetBody, out.ContentLength = nil, nil, 0
+		out.Body = nil
+		out.GetBody = nil
+		out.ContentLength = 0
 		return nil
 	default:
 		out.ContentLength = int64(len(x.body))
@@ -197,12 +205,13 @@ func (x *uaExchange) finish(response *http.Response, sent *uaAnswer) (*http.Resp
 	var login *Login
 	if sent != nil {
 		login = &Login{BTID: sent.btid, NAFID: sent.nafID, Integrity: sent.session.challenge.QOP == digest.AuthInt}
-		var err error
-		if login.Verified, err = x.verify(response, sent); err != nil {
+		verified, err := x.verify(response, sent)
+		if err != nil {
 			_ = response.Body.Close()
 			x.origins.forget(x.request)
 			return nil, err
 		}
+		login.Verified = verified
 	}
 	response.Request = x.request.WithContext(context.WithValue(x.request.Context(), loginKey{}, login))
 	return response, nil

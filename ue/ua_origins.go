@@ -26,7 +26,8 @@ type uaSession struct {
 
 // asksTheSame tells whether two challenges differ in nothing but their nonces.
 func (s *uaSession) asksTheSame(other *uaSession) bool {
-	a, b := s.challenge, other.challenge
+	a := s.challenge
+	b := other.challenge
 	return a.Realm == b.Realm && a.QOP == b.QOP && a.Algorithm == b.Algorithm
 }
 
@@ -95,7 +96,8 @@ func (o *uaOrigins) remember(r *http.Request, s *uaSession, connection *tls.Conn
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	origin := o.origin(r)
-	origin.working, origin.connection = s, connection
+	origin.working = s
+	origin.connection = connection
 	if len(origin.paths) >= maxPaths {
 		clear(origin.paths)
 	}

@@ -106,15 +106,9 @@ type challenge struct {
 func parseChallenge(header http.Header) (challenge, error) {
 	offers, fault := digest.ParseChallenges(header["Www-Authenticate"])
 	for _, offer := range offers {
-		c := challenge{Challenge: offer}
-		_, err := offer.Answer("", "", "", 1)
+		c, err := akaChallenge(offer)
 		if err == nil {
-			if c.rand, c.autn, err = ub.ParseNonce(offer.Nonce); err == nil && !isNAFRealm(offer.Realm) {
-				return c, nil
-			}
-		}
-		if isNAFRealm(offer.Realm) {
-			err = fmt.Errorf("its realm %.80q is that of a NAF, not of a BSF", offer.Realm)
+			return c, nil
 		}
 		if fault == nil {
 			fault = err
@@ -123,12 +117,25 @@ func parseChallenge(header http.Header) (challenge, error) {
 	return challenge{}, fault
 }
 
+// akaChallenge takes RAND and AUTN from the nonce (TS 24.109 A.3).
+func akaChallenge(offer digest.Challenge) (challenge, error) {
+	if isNAFRealm(offer.Realm) {
+		return challenge{}, fmt.Errorf("its realm %.80q is that of a NAF, not of a BSF", offer.Realm)
+	}
+	if _, err := offer.Answer("", "", "", 1); err != nil {
+		return challenge{}, err
+	}
+	rand, autn, err := ub.ParseNonce(offer.Nonce)
+	return challenge{Challenge: offer, rand: rand, autn: autn}, err
+}
+
 func isNAFRealm(realm string) bool {
 	const prefix = "3GPP-bootstrapping"
 	return len(realm) >= len(prefix) && strings.EqualFold(realm[:len(prefix)], prefix)
 }
 
-// credentials answers a challenge with RES, or with AUTS and the empty password.
+// credentials answers a challenge with RES as the password (TS 33.220 5.3.2, note 3),
+// or with AUTS and the empty password (TS 24.109 4.5).
 func (r *run) credentials(c challenge, answer uicc.AuthResponse) (digest.Credentials, error) {
 	var cnonce [16]byte
 	if _, err := io.ReadFull(r.random, cnonce[:]); err != nil {
@@ -142,7 +149,7 @@ func (r *run) credentials(c challenge, answer uicc.AuthResponse) (digest.Credent
 	return credentials, err
 }
 
-// accept checks that a 200 comes from a BSF that knows RES, and reads it.
+// accept checks that a 200 comes from a BSF that knows RES (TS 24.109 4.2), and reads it.
 func (r *run) accept(reply reply, credentials digest.Credentials, res []byte) (ub.Info, error) {
 	if len(reply.body) > ub.MaxBody {
 		return ub.Info{}, fmt.Errorf("the BSF's body has more than %d bytes", ub.MaxBody)

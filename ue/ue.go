@@ -1,8 +1,3 @@
-// Package ue is the terminal of GBA (TS 33.220). It bootstraps with a BSF over
-// Ub, derives NAF keys, and answers NAFs over Ua, with any card behind an
-// [apdu.Transmitter]: the software card, a reader or a modem.
-//
-// A UE uses GBA_U when the card's service table announces it, and GBA_ME otherwise.
 package ue
 
 import (
@@ -54,13 +49,15 @@ type UE struct {
 	random    io.Reader
 	dialect   gba.Dialect
 
-	noGBAU, noTMPI, allowMissingRspAuth bool
+	noGBAU              bool
+	noTMPI              bool
+	allowMissingRspAuth bool
 
 	// attempts counts finished bootstraps, so that a caller can tell that one
-	// ended while it waited for its turn.
+	// ended while it waited for the card.
 	attempts atomic.Uint32
-	// turn guards the card and the fields below.
-	turn     turn
+	// lock guards the card and the fields below.
+	lock     fairLock
 	terminal terminal.Terminal
 	failure  error  // of the last attempt
 	impi     string // empty until the card has been read, and after it has gone
@@ -82,14 +79,21 @@ func New(card apdu.Transmitter, config Config) (*UE, error) {
 	}
 	var bsf *endpoint
 	if config.BSF != "" {
-		if bsf, err = endpointOf(config.BSF); err != nil {
+		bsf, err = endpointOf(config.BSF)
+		if err != nil {
 			return nil, err
 		}
 	}
 	u := &UE{
-		bsf: bsf, transport: config.Transport, now: config.Time, random: config.Rand, dialect: config.Dialect,
-		noGBAU: config.NoGBAU, noTMPI: config.NoTMPI || config.Dialect == gba.Draft, allowMissingRspAuth: config.AllowMissingRspAuth,
-		terminal: t,
+		bsf:                 bsf,
+		transport:           config.Transport,
+		now:                 config.Time,
+		random:              config.Rand,
+		dialect:             config.Dialect,
+		noGBAU:              config.NoGBAU,
+		noTMPI:              config.NoTMPI || config.Dialect == gba.Draft,
+		allowMissingRspAuth: config.AllowMissingRspAuth,
+		terminal:            t,
 	}
 	if u.transport == nil {
 		u.transport = http.DefaultTransport
@@ -107,10 +111,10 @@ func New(card apdu.Transmitter, config Config) (*UE, error) {
 // reset or changed, f runs once more from its start: a bootstrap then gets a new
 // challenge, so no AUTHENTICATE with an unknown outcome is repeated.
 func (u *UE) withCard(ctx context.Context, f func() error) error {
-	if err := u.turn.take(ctx); err != nil {
+	if err := u.lock.acquire(ctx); err != nil {
 		return err
 	}
-	defer u.turn.give()
+	defer u.lock.release()
 
 	for again := false; ; again = true {
 		err := u.terminal.Transaction(f)
@@ -127,24 +131,16 @@ func (u *UE) withCard(ctx context.Context, f func() error) error {
 	}
 }
 
-// forget drops everything that was learnt from the card.
+// forget drops everything that was learnt from the card (TS 33.220 4.4.11, 4.4.13).
 func (u *UE) forget() {
-	u.impi, u.tmpi, u.session = "", "", session{}
+	u.impi = ""
+	u.tmpi = ""
+	u.session = session{}
 }
 
 // open selects and unlocks the application, and notices a change of card.
-func (u *UE) open() (id terminal.Identity, err error) {
-	t := &u.terminal
-	if err = t.Select(); err == nil {
-		err = t.Unlock()
-	}
-	var mode gba.Mode
-	if err == nil && !u.noGBAU {
-		mode, err = t.Mode()
-	}
-	if err == nil {
-		id, err = t.Identity()
-	}
+func (u *UE) open() (terminal.Identity, error) {
+	id, mode, err := u.readCard()
 	if err != nil {
 		if !errors.Is(err, apdu.ErrReset) {
 			u.forget()
@@ -153,11 +149,30 @@ func (u *UE) open() (id terminal.Identity, err error) {
 	}
 	if id.IMPI != u.impi || mode != u.mode {
 		u.forget()
-		u.impi, u.mode = id.IMPI, mode
+		u.impi = id.IMPI
+		u.mode = mode
 	}
-	if !u.cardSeen {
-		u.cardSeen = true
-		err = u.recoverTMPI()
+	if u.cardSeen {
+		return id, nil
 	}
-	return id, err
+	u.cardSeen = true
+	return id, u.recoverTMPI()
+}
+
+func (u *UE) readCard() (id terminal.Identity, mode gba.Mode, err error) {
+	t := &u.terminal
+	if err := t.Select(); err != nil {
+		return id, mode, err
+	}
+	if err := t.Unlock(); err != nil {
+		return id, mode, err
+	}
+	if !u.noGBAU {
+		mode, err = t.Mode()
+		if err != nil {
+			return id, mode, err
+		}
+	}
+	id, err = t.Identity()
+	return id, mode, err
 }

@@ -107,7 +107,8 @@ func (c *Card) Transmit(command []byte) ([]byte, error) {
 	if err := c.send(fmt.Appendf(nil, "AT+CSIM=%d,\"%X\"\r", 2*len(command), command)); err != nil {
 		return nil, err
 	}
-	answer, answered := "", false
+	var answer string
+	answered := false
 	for deadline := time.Now().Add(c.timeout); ; {
 		line, err := c.readLine(deadline)
 		if errors.Is(err, errSilent) {
@@ -118,7 +119,8 @@ func (c *Card) Transmit(command []byte) ([]byte, error) {
 		}
 		switch kind, rest := classify(line); {
 		case kind == lineAnswer:
-			answer, answered = rest, true
+			answer = rest
+			answered = true
 		case kind == lineError:
 			c.late = false
 			return nil, refusal(c.device, rest)

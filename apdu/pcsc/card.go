@@ -13,8 +13,8 @@ import (
 const (
 	// maxMessage holds an extended APDU in either direction.
 	maxMessage = 4 + 3 + 65536 + 2
-	// patience is how long to wait for another program to finish with a card.
-	patience = 15 * time.Second
+	// busyTimeout is how long to wait for another program to finish with a card.
+	busyTimeout = 15 * time.Second
 	// heartbeat is well under the five idle seconds after which Windows resets a card in a transaction.
 	heartbeat = 2 * time.Second
 )
@@ -27,9 +27,9 @@ const (
 // with [apdu.ErrRemoved], and later ones reach whatever card is then in the
 // same reader.
 type Card struct {
-	reader    string
-	establish func() (service, error)
-	patience  time.Duration
+	reader      string
+	establish   func() (service, error)
+	busyTimeout time.Duration
 
 	mu           sync.Mutex
 	service      service // nil while no card is connected
@@ -51,10 +51,10 @@ var _ interface {
 // one, a position in the list of [Readers], or part of a reader's name in any
 // letter case.
 func Open(selector string) (*Card, error) {
-	return open(establish, selector, patience)
+	return open(establish, selector, busyTimeout)
 }
 
-func open(establish func() (service, error), selector string, patience time.Duration) (*Card, error) {
+func open(establish func() (service, error), selector string, busyTimeout time.Duration) (*Card, error) {
 	s, err := establish()
 	if err != nil {
 		return nil, err
@@ -68,7 +68,7 @@ func open(establish func() (service, error), selector string, patience time.Dura
 	if err != nil {
 		return nil, err
 	}
-	c := &Card{reader: reader.Name, establish: establish, patience: patience, response: make([]byte, maxMessage)}
+	c := &Card{reader: reader.Name, establish: establish, busyTimeout: busyTimeout, response: make([]byte, maxMessage)}
 	if err := c.connect(); err != nil {
 		return nil, c.named(err)
 	}
@@ -154,7 +154,8 @@ func (c *Card) End() error {
 	if c.transactions == 0 {
 		return errors.New("no transaction is open")
 	}
-	if c.transactions--; c.transactions > 0 || c.service == nil {
+	c.transactions--
+	if c.transactions > 0 || c.service == nil {
 		return nil
 	}
 	return c.named(c.service.end())
@@ -201,7 +202,8 @@ func (c *Card) connect() error {
 		return err
 	}
 	c.service = s
-	if err = c.wait(func() error { return s.connect(c.reader) }); err == nil {
+	err = c.wait(func() error { return s.connect(c.reader) })
+	if err == nil {
 		err = c.resume()
 	}
 	if err != nil {
@@ -243,7 +245,7 @@ func (c *Card) wait(f func() error) error {
 	select {
 	case err := <-done:
 		return err
-	case <-time.After(c.patience):
+	case <-time.After(c.busyTimeout):
 		abandoned := c.service
 		c.service = nil
 		go func() {

@@ -50,7 +50,8 @@ func load(name string) (*library, error) {
 		"SCardStatus" + textSuffix:          &l.status,
 		"SCardTransmit":                     &l.transmit,
 	} {
-		if *address, err = lookup(symbol); err != nil {
+		*address, err = lookup(symbol)
+		if err != nil {
 			return nil, unavailable(fmt.Sprintf("%s lacks %s; %s", name, symbol, installLibrary))
 		}
 	}
@@ -155,7 +156,8 @@ func (s *system) status() error {
 		atr             [36]byte
 		state, protocol dword
 	)
-	nameLength, atrLength := dword(len(name)), dword(len(atr))
+	nameLength := dword(len(name))
+	atrLength := dword(len(atr))
 	return check(purego.SyscallN(s.lib.status, uintptr(s.card), uintptr(unsafe.Pointer(&name[0])), uintptr(unsafe.Pointer(&nameLength)),
 		uintptr(unsafe.Pointer(&state)), uintptr(unsafe.Pointer(&protocol)), uintptr(unsafe.Pointer(&atr[0])), uintptr(unsafe.Pointer(&atrLength))))
 }

@@ -131,7 +131,7 @@ func TestAFailedCommandIsNotRepeatedAndTheTransactionComesBack(t *testing.T) {
 
 func TestACardThatStaysBusyIsGivenUp(t *testing.T) {
 	c, f := openFake(t)
-	f.held, c.patience = make(chan struct{}), time.Millisecond
+	f.held, c.busyTimeout = make(chan struct{}), time.Millisecond
 	require.ErrorContains(t, c.Begin(), "busy in another program")
 	close(f.held)
 	testenv.Eventually(t, "the abandoned transaction to be released", func() bool { return f.log() == "begin release" })

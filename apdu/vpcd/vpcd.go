@@ -23,8 +23,8 @@ const DefaultAddress = "127.0.0.1:35963"
 
 const (
 	retryInterval = 250 * time.Millisecond
-	// patience is many times the 400 ms at which pcscd looks for a card.
-	patience = 5 * time.Second
+	// insertTimeout is many times the 400 ms at which pcscd looks for a card.
+	insertTimeout = 5 * time.Second
 )
 
 // A message of one byte is a control.
@@ -55,7 +55,7 @@ type Config struct {
 func Serve(ctx context.Context, card apdu.Transmitter, config Config) error {
 	address := cmp.Or(config.Address, DefaultAddress)
 	log := cmp.Or(config.Logger, slog.New(slog.DiscardHandler)).With("vpcd", address)
-	dialer := net.Dialer{Timeout: patience}
+	dialer := net.Dialer{Timeout: insertTimeout}
 	for waiting := false; ctx.Err() == nil; {
 		conn, err := dialer.DialContext(ctx, "tcp", address)
 		switch {
@@ -64,7 +64,7 @@ func Serve(ctx context.Context, card apdu.Transmitter, config Config) error {
 			if err := insert(ctx, conn.(*net.TCPConn), card, log); err != nil {
 				return err
 			}
-		case hopeless(err):
+		case badAddress(err):
 			return err
 		case !waiting && ctx.Err() == nil:
 			waiting = true
@@ -78,7 +78,7 @@ func Serve(ctx context.Context, card apdu.Transmitter, config Config) error {
 	return nil
 }
 
-func hopeless(err error) bool {
+func badAddress(err error) bool {
 	_, malformed := errors.AsType[*net.AddrError](err)
 	lookup, ok := errors.AsType[*net.DNSError](err)
 	return malformed || ok && lookup.IsNotFound
@@ -93,7 +93,7 @@ func insert(ctx context.Context, conn *net.TCPConn, card apdu.Transmitter, log *
 		return err
 	}
 	// The kernel accepts a second card's connection, but vpcd never turns to it.
-	ignored := time.AfterFunc(patience, func() { log.Warn("the reader does not take the card: it may hold another, so try the next port") })
+	ignored := time.AfterFunc(insertTimeout, func() { log.Warn("the reader does not take the card: it may hold another, so try the next port") })
 	defer ignored.Stop()
 	link := newLink(conn)
 	for inserted := false; ; inserted = true {

@@ -54,7 +54,8 @@ func (a *Authority) Config(t testing.TB, name string) *tls.Config {
 // Files issues a certificate, and returns the paths of it, its key and the CA's certificate in PEM.
 func (a *Authority) Files(t testing.TB, name string) (cert, key, ca string) {
 	t.Helper()
-	pair, dir := a.Issue(t, name), t.TempDir()
+	pair := a.Issue(t, name)
+	dir := t.TempDir()
 	private, err := x509.MarshalPKCS8PrivateKey(pair.PrivateKey)
 	require.NoError(t, err)
 	write := func(file, kind string, der []byte) string {
@@ -72,7 +73,8 @@ func signCertificate(t testing.TB, template *x509.Certificate, issuer *tls.Certi
 	if issuer == nil {
 		issuer = &tls.Certificate{Leaf: template, PrivateKey: key}
 	}
-	template.NotBefore, template.NotAfter = time.Now().Add(-time.Hour), time.Now().Add(24*time.Hour)
+	template.NotBefore = time.Now().Add(-time.Hour)
+	template.NotAfter = time.Now().Add(24 * time.Hour)
 	der, err := x509.CreateCertificate(rand.Reader, template, issuer.Leaf, key.Public(), issuer.PrivateKey)
 	require.NoError(t, err)
 	leaf, err := x509.ParseCertificate(der)

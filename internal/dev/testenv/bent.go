@@ -82,7 +82,8 @@ func (b *Bent) Transmit(command []byte) ([]byte, error) {
 	b.sent = append(b.sent, bytes.Clone(command))
 	next := b.card
 	if i := slices.IndexFunc(b.rules, func(r *bend) bool { return bytes.HasPrefix(command, r.start) }); i >= 0 {
-		if next = b.rules[i].answer; b.rules[i].once {
+		next = b.rules[i].answer
+		if b.rules[i].once {
 			b.rules = slices.Delete(b.rules, i, i+1)
 		}
 	}

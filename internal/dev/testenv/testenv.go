@@ -29,10 +29,11 @@ func Need(t testing.TB, programs ...string) string {
 	t.Helper()
 	paths := make([]string, len(programs))
 	for i, program := range programs {
-		var err error
-		if paths[i], err = exec.LookPath(program); err != nil {
+		path, err := exec.LookPath(program)
+		if err != nil {
 			Missing(t, "%s is not on the PATH", program)
 		}
+		paths[i] = path
 	}
 	return paths[0]
 }
@@ -57,7 +58,7 @@ func Shared(t testing.TB, name string) string {
 	t.Helper()
 	path := filepath.Join(Root(t), "..", "shared", filepath.FromSlash(name))
 	if _, err := os.Stat(path); err != nil {
-		t.Skipf("the reference file %s is not at hand", name)
+		t.Skipf("the reference file %s is absent", name)
 	}
 	return path
 }

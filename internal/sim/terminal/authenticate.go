@@ -43,7 +43,7 @@ var refusals = map[uicc.AuthKind]map[apdu.Status]error{
 		apdu.StatusWrongParameters:        ErrNoGBAU,
 	},
 	uicc.AuthDerivation: {
-		apdu.StatusConditionsNotSatisfied: ErrNoKs,
+		apdu.StatusConditionsNotSatisfied: ErrNoKs, // TS 31.102 7.1.1.5
 		apdu.StatusContextNotSupported:    ErrNoGBAU,
 		apdu.StatusFunctionNotSupported:   ErrNoGBAU,
 		apdu.StatusIncorrectP1P2:          ErrNoGBAU,
@@ -59,26 +59,32 @@ var refusals = map[uicc.AuthKind]map[apdu.Status]error{
 func (t *Terminal) Authenticate(c uicc.AuthCommand) (uicc.AuthResponse, error) {
 	p2, data, err := c.Encode()
 	if err == nil {
-		err = t.enter()
+		err = t.enter() // TS 31.102 7.1.1
 	}
 	if err != nil {
 		return uicc.AuthResponse{}, err
 	}
-	if data, err = t.ask(apdu.Command{INS: uicc.InsAuthenticate, P2: p2, Data: data}); err == nil {
-		return uicc.ParseAuthResponse(c.Kind, data)
+	answer, err := t.ask(apdu.Command{INS: uicc.InsAuthenticate, P2: p2, Data: data})
+	if err != nil {
+		return uicc.AuthResponse{}, explainRefusal(c, err)
 	}
+	return uicc.ParseAuthResponse(c.Kind, answer)
+}
+
+func explainRefusal(c uicc.AuthCommand, err error) error {
 	status, _ := errors.AsType[apdu.Status](err)
+	// TS 31.102 7.3.1.
 	if status == apdu.StatusMACFailure && c.Kind != uicc.AuthDerivation {
 		failure := &MACError{RAND: c.RAND, AUTN: c.AUTN}
 		if c.Kind == uicc.AuthBootstrap {
 			failure.Mode = gba.ModeU
 		}
-		return uicc.AuthResponse{}, failure
+		return failure
 	}
 	if reason := refusals[c.Kind][status]; reason != nil {
-		return uicc.AuthResponse{}, fmt.Errorf("%w: AUTHENTICATE (%s) gives %w", reason, c.Kind, err)
+		return fmt.Errorf("%w: AUTHENTICATE (%s) gives %w", reason, c.Kind, err)
 	}
-	return uicc.AuthResponse{}, fmt.Errorf("AUTHENTICATE (%s): %w", c.Kind, err)
+	return fmt.Errorf("AUTHENTICATE (%s): %w", c.Kind, err)
 }
 
 // Derive asks the card for Ks_ext_NAF. An ISIM knows its IMPI, so it is sent none.

@@ -51,8 +51,8 @@ type Stored struct {
 }
 
 // StoreBootstrap writes the B-TID and the lifetime after the RAND that the card
-// put into EF_GBABP. A card that cannot take them has still bootstrapped, so the
-// only error is a failure of the link.
+// put into EF_GBABP (TS 31.102 5.2.20). A card that cannot take them has still
+// bootstrapped, so the only error is a failure of the link.
 func (t *Terminal) StoreBootstrap(rand aka.RAND, btid gba.BTID, lifetime string) (Stored, error) {
 	file := t.App().GBABP
 	head, err := t.ReadStart(file, uicc.GBABPOffsetBTID)
@@ -62,7 +62,8 @@ func (t *Terminal) StoreBootstrap(rand aka.RAND, btid gba.BTID, lifetime string)
 	var stored Stored
 	offset := 0
 	if value, _, _ := uicc.NextLV(head); bytes.Equal(value, rand[:]) {
-		stored.HasRAND, offset = true, uicc.GBABPOffsetBTID
+		stored.HasRAND = true
+		offset = uicc.GBABPOffsetBTID
 	}
 	whole := uicc.GBABP{RAND: rand[:], BTID: []byte(btid), Lifetime: []byte(lifetime)}
 	content, err := whole.Encode()
@@ -98,7 +99,8 @@ func (t *Terminal) storePart(stored Stored, whole uicc.GBABP, offset int, refusa
 		lost = "the B-TID and the lifetime were"
 		content, _ = uicc.GBABP{RAND: whole.RAND}.Encode()
 	}
-	if content = content[:min(len(content), len(old))]; len(content) > offset {
+	content = content[:min(len(content), len(old))]
+	if len(content) > offset {
 		if err := t.updateCurrent(file, offset, content[offset:]); err != nil {
 			return notStored(stored, err)
 		}

@@ -54,7 +54,8 @@ func (t *Terminal) readUnsized() ([]byte, error) {
 		if len(content) > 0 && Refused(err) {
 			break
 		}
-		if content = append(content, chunk...); err != nil || len(chunk) < 256 {
+		content = append(content, chunk...)
+		if err != nil || len(chunk) < 256 {
 			return content, err
 		}
 	}
@@ -64,7 +65,7 @@ func (t *Terminal) readUnsized() ([]byte, error) {
 // ReadStart returns the first n bytes of a transparent file, or all of a
 // shorter one. It takes two exchanges where Read takes three.
 func (t *Terminal) ReadStart(f *uicc.File, n int) ([]byte, error) {
-	if err := t.selectQuietly(f); err != nil {
+	if err := t.selectWithoutFCP(f); err != nil {
 		return nil, err
 	}
 	content, err := t.readBinary(0, n)
@@ -95,7 +96,7 @@ func (t *Terminal) readBinary(offset, n int) ([]byte, error) {
 
 // Update writes into a transparent file.
 func (t *Terminal) Update(f *uicc.File, offset int, data []byte) error {
-	if err := t.selectQuietly(f); err != nil {
+	if err := t.selectWithoutFCP(f); err != nil {
 		return err
 	}
 	return t.updateCurrent(f, offset, data)
@@ -111,7 +112,8 @@ func (t *Terminal) updateCurrent(f *uicc.File, offset int, data []byte) error {
 		if _, err := t.exchange(c); err != nil {
 			return fmt.Errorf("writing %s: %w", f, err)
 		}
-		offset, data = offset+n, data[n:]
+		offset += n
+		data = data[n:]
 	}
 	return nil
 }

@@ -64,11 +64,13 @@ func (t *Terminal) Identity() (Identity, error) {
 	}
 	length, known := uicc.MNCLength(ad)
 	if !known {
-		if length = 2; strings.Contains(threeDigitMCCs, digits[:3]) {
+		length = 2
+		if strings.Contains(threeDigitMCCs, digits[:3]) {
 			length = 3
 		}
 	}
 	imsi := gba.IMSI(digits)
+	// TS 33.220 4.4.8: with a USIM, the IMPI is built from the IMSI.
 	return Identity{IMPI: imsi.IMPI(length), IMSI: imsi, MNCLength: length, MNCGuessed: !known}, nil
 }
 

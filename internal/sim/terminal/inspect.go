@@ -29,7 +29,8 @@ func Inspect(card apdu.Transmitter, config Config) (*CardReport, error) {
 	for _, e := range entries {
 		report.Directory = append(report.Directory, DirectoryEntry{e.AID, e.Label})
 	}
-	if report.ICCID, err = t.ICCID(); broken(err) {
+	report.ICCID, err = t.ICCID()
+	if broken(err) {
 		return nil, err
 	}
 
@@ -47,7 +48,8 @@ func Inspect(card apdu.Transmitter, config Config) (*CardReport, error) {
 	}
 	report.GBAU = Capability{No, []string{"the card has no " + t.App().Name}}
 	if chosen != nil {
-		report.IMPI, report.GBAU = chosen.IMPI, chosen.GBAU
+		report.IMPI = chosen.IMPI
+		report.GBAU = chosen.GBAU
 	}
 	for _, app := range []*AppReport{chosen, other} {
 		if app != nil {
@@ -116,14 +118,18 @@ func (t *Terminal) inspectIdentity(r *AppReport) error {
 		r.GBAU.limit(No, "there is no identity: "+err.Error())
 		return err
 	}
-	r.IMSI, r.IMPI, r.MNCLength, r.BSF = id.IMSI, id.IMPI, id.MNCLength, id.BSFName()
+	r.IMSI = id.IMSI
+	r.IMPI = id.IMPI
+	r.MNCLength = id.MNCLength
+	r.BSF = id.BSFName()
 	if id.MNCGuessed {
 		r.Warnings = append(r.Warnings, id.Guess())
 	}
 	if t.App() != uicc.AppISIM {
 		return nil
 	}
-	if r.Domain, err = t.ReadText(uicc.ISIMDomain); broken(err) {
+	r.Domain, err = t.ReadText(uicc.ISIMDomain)
+	if broken(err) {
 		return err
 	}
 	for record, err := range t.Records(uicc.ISIMIMPU) {
@@ -193,9 +199,11 @@ func (t *Terminal) inspectGBANL(r *AppReport) error {
 		if err != nil {
 			return r.GBAU.unusable(file, err)
 		}
-		list.Records, list.RecordLength = list.Records+1, len(content)
+		list.Records++
+		list.RecordLength = len(content)
 		record, err := uicc.ParseGBANLRecord(content)
-		if damage = errors.Join(damage, err); len(record.NAFID) > 0 {
+		damage = errors.Join(damage, err)
+		if len(record.NAFID) > 0 {
 			list.Entries = append(list.Entries, GBANLEntry{
 				Record: list.Records, NAFID: record.NAFID, NAF: gba.NAFID(record.NAFID).String(), BTID: string(record.BTID),
 			})

@@ -14,7 +14,7 @@ var ErrNoApplication = errors.New("no such application")
 
 // Select finds the application and makes it current. It takes the first one
 // of its kind in EF_DIR that can be selected, and tries the start that all such
-// AIDs share only if there is none.
+// AIDs share (TS 31.102 5.1.1.1) only if there is none.
 func (t *Terminal) Select() error {
 	if t.aidSize > 0 {
 		if err := t.selectApplication(t.AID()); !Refused(err) {
@@ -32,7 +32,8 @@ func (t *Terminal) Select() error {
 		if !bytes.HasPrefix(entry.AID, app.AID) {
 			continue
 		}
-		if listed = t.selectApplication(entry.AID); !Refused(listed) {
+		listed = t.selectApplication(entry.AID)
+		if !Refused(listed) {
 			return listed
 		}
 		// A failed SELECT changes nothing, so EF_DIR is still the current file.
@@ -77,7 +78,8 @@ func (t *Terminal) selectFCP(p1 byte, name []byte) (uicc.FCP, error) {
 	if err == nil && len(data) == 0 && !t.needsLe {
 		// Learn this from a SELECT, which can be repeated. An AUTHENTICATE cannot.
 		c.Le = 256
-		if data, err = t.exchange(c); Refused(err) {
+		data, err = t.exchange(c)
+		if Refused(err) {
 			return uicc.FCP{}, nil
 		}
 		t.needsLe = len(data) > 0
@@ -95,8 +97,8 @@ func (t *Terminal) SelectFile(f *uicc.File) (uicc.FCP, error) {
 	return t.selectFile(f, t.selectFCP)
 }
 
-// selectQuietly selects an EF without the second exchange that its FCP costs.
-func (t *Terminal) selectQuietly(f *uicc.File) error {
+// selectWithoutFCP selects an EF without the second exchange that its FCP costs.
+func (t *Terminal) selectWithoutFCP(f *uicc.File) error {
 	_, err := t.selectFile(f, t.selectNoData)
 	return err
 }
@@ -109,23 +111,39 @@ func (t *Terminal) selectNoData(p1 byte, name []byte) (uicc.FCP, error) {
 	return uicc.FCP{}, nil
 }
 
-func (t *Terminal) selectFile(f *uicc.File, how func(p1 byte, name []byte) (uicc.FCP, error)) (fcp uicc.FCP, err error) {
-	name := f.FID.Bytes()
+// selectFunc sends one SELECT.
+type selectFunc func(p1 byte, name []byte) (uicc.FCP, error)
+
+func (t *Terminal) selectFile(f *uicc.File, send selectFunc) (uicc.FCP, error) {
+	selectIn := t.selectInApplication
 	if f.Dir == uicc.MF {
-		t.inside = false
-		fcp, err = how(uicc.SelectFromMF, name)
-		if err != nil && Refused(err) { // not every card takes a path
-			if _, err = t.selectNoData(uicc.SelectByFID, uicc.FIDMF.Bytes()); err == nil {
-				fcp, err = how(uicc.SelectByFID, name)
-			}
-		}
-	} else if err = t.enter(); err == nil {
-		fcp, err = how(uicc.SelectByFID, name)
+		selectIn = t.selectInMF
 	}
+	fcp, err := selectIn(f.FID, send)
 	if err != nil {
 		return fcp, fmt.Errorf("selecting %s: %w", f, err)
 	}
 	return fcp, nil
+}
+
+func (t *Terminal) selectInApplication(fid uicc.FID, send selectFunc) (uicc.FCP, error) {
+	if err := t.enter(); err != nil {
+		return uicc.FCP{}, err
+	}
+	return send(uicc.SelectByFID, fid.Bytes())
+}
+
+func (t *Terminal) selectInMF(fid uicc.FID, send selectFunc) (uicc.FCP, error) {
+	t.inside = false
+	fcp, err := send(uicc.SelectFromMF, fid.Bytes())
+	if err == nil || !Refused(err) {
+		return fcp, err
+	}
+	// Not every card takes a path.
+	if _, err := t.selectNoData(uicc.SelectByFID, uicc.FIDMF.Bytes()); err != nil {
+		return uicc.FCP{}, err
+	}
+	return send(uicc.SelectByFID, fid.Bytes())
 }
 
 // enter returns to the application after a visit to the MF.

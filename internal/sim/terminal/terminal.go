@@ -1,6 +1,3 @@
-// Package terminal is the terminal's side of the card interface: it finds an
-// application, unlocks it without ever risking a PIN, reads its files, and
-// authenticates. It copes with what real cards and readers do differently.
 package terminal
 
 import (

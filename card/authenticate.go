@@ -3,11 +3,15 @@ package card
 import (
 	"errors"
 
-	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
-	"example.com/gbau/gba"
 	"example.com/gbau/internal/sim/uicc"
 )
+
+// An authHandler carries out a well-formed AUTHENTICATE that the application offers and the PIN allows.
+type authHandler func(c *Card, app *application, auth uicc.AuthCommand) ([]byte, apdu.Status)
+
+// authHandlers has the behaviour of each row in uicc's table of contexts. Each file auth_*.go adds its own.
+var authHandlers [256]authHandler
 
 func (c *Card) authenticate(ch *channel, cmd apdu.Command) ([]byte, apdu.Status) {
 	auth, err := uicc.ParseAuthCommand(cmd.P2, cmd.Data)
@@ -15,68 +19,44 @@ func (c *Card) authenticate(ch *channel, cmd apdu.Command) ([]byte, apdu.Status)
 	switch {
 	case cmd.P1 != 0 || errors.Is(err, uicc.ErrAuthP2):
 		return nil, apdu.StatusIncorrectP1P2
-	case app == nil:
+	case app == nil: // TS 31.102 7.1.1.
 		return nil, apdu.StatusConditionsNotSatisfied
-	case !c.allows(uicc.PIN):
+	case !c.allows(uicc.PIN): // TS 31.102 7.1.1.
 		return nil, apdu.StatusSecurityNotSatisfied
-	case errors.Is(err, uicc.ErrAuthContext) || !c.hasContext(app, cmd.P2):
+	case errors.Is(err, uicc.ErrAuthContext) || !c.hasContext(app, auth.Kind, cmd.P2): // TS 31.102 7.3.1.
 		return nil, apdu.StatusContextNotSupported
 	case err != nil:
 		return nil, apdu.StatusWrongLength
-	case auth.Kind == uicc.AuthGSM:
-		return c.runGSM(auth.RAND), apdu.StatusOK
-	case auth.Kind == uicc.AuthDerivation:
-		return c.derive(app, auth.NAFID, auth.IMPI)
 	}
-	return c.runAKA(app, auth.Kind, auth.RAND, auth.AUTN)
+	return authHandlers[auth.Kind](c, app, auth)
 }
 
-func (c *Card) hasContext(app *application, context byte) bool {
-	switch context {
-	case uicc.ContextGSM:
-		return app.kind == gba.USIM && c.offers(app, uicc.USTGSMContext)
-	case uicc.ContextGBA:
-		return app.gbabp != nil && c.offers(app, app.GBAService)
+// hasContext reports whether the application offers that kind or, if the command names no mode, any with that P2.
+func (c *Card) hasContext(app *application, kind uicc.AuthKind, p2 byte) bool {
+	if kind != 0 {
+		return c.offersKind(app, kind)
 	}
-	return true
+	for other := range uicc.AuthKinds {
+		if other.Context().P2 == p2 && c.offersKind(app, other) {
+			return true
+		}
+	}
+	return false
+}
+
+func (c *Card) offersKind(app *application, kind uicc.AuthKind) bool {
+	service, known := kind.Context().Services[app.Dir]
+	switch {
+	case !known || authHandlers[kind] == nil:
+		return false
+	case service == app.GBAService && app.gbabp == nil: // a profile may announce GBA without its files
+		return false
+	}
+	return service == 0 || c.offers(app, service)
 }
 
 func answer(kind uicc.AuthKind, r *uicc.AuthResponse) []byte {
 	const heads = 1 + 4 // the tag, and the lengths of RES, CK, IK and Kc
-	return r.Append(newResponse(heads+len(r.RES)+len(r.CK)+len(r.IK)+len(r.Kc)+len(r.AUTS)+len(r.KsExtNAF)), kind)
-}
-
-func (c *Card) runGSM(rand aka.RAND) []byte {
-	out := c.keys.Engine().Outputs(rand)
-	sres, kc := out.SRES(), out.Kc()
-	return answer(uicc.AuthGSM, &uicc.AuthResponse{RES: sres[:], Kc: kc[:]})
-}
-
-// runAKA serves ordinary AKA and the GBA bootstrap, which share their sequence
-// numbers. The MAC comes first, so that a forged challenge learns nothing of them.
-func (c *Card) runAKA(app *application, kind uicc.AuthKind, rand aka.RAND, autn aka.AUTN) ([]byte, apdu.Status) {
-	engine := c.keys.Engine() // not kept: its key schedule would be a third of an idle card
-	out := engine.Outputs(rand)
-	if kind == uicc.AuthBootstrap {
-		autn = c.mask.Apply(autn, out.IK)
-	}
-	sqn, err := engine.Verify(rand, autn)
-	if err != nil {
-		return nil, apdu.StatusMACFailure
-	}
-	state := c.appState(app)
-	if !state.sqn.Accept(sqn) {
-		auts := engine.AUTS(rand, state.sqn.Highest)
-		return answer(kind, &uicc.AuthResponse{AUTS: auts[:]}), apdu.StatusOK
-	}
-	c.dirty = true
-	if kind == uicc.AuthBootstrap {
-		c.installKs(app, gba.NewKs(out.CK, out.IK), rand)
-		return answer(kind, &uicc.AuthResponse{RES: gba.FlipRES(out.RES).Bytes()}), apdu.StatusOK
-	}
-	response := uicc.AuthResponse{RES: out.RES.Bytes(), CK: out.CK[:], IK: out.IK[:]}
-	if kc := out.Kc(); app.kind == gba.USIM && c.offers(app, uicc.USTGSMAccess) {
-		response.Kc = kc[:]
-	}
-	return answer(kind, &response), apdu.StatusOK
+	values := len(r.RES) + len(r.CK) + len(r.IK) + len(r.Kc) + len(r.AUTS) + len(r.KsExtNAF)
+	return r.Append(newResponse(heads+values), kind)
 }

@@ -101,7 +101,9 @@ func (x *faultyCall) sound() ([]byte, apdu.Status) { return handlers[x.cmd.INS](
 
 // soundWith is sound for the same challenge with another AUTN.
 func (x *faultyCall) soundWith(autn aka.AUTN) ([]byte, apdu.Status) {
-	return x.runAKA(x.app, x.auth.Kind, x.auth.RAND, autn)
+	auth := x.auth
+	auth.AUTN = autn
+	return authHandlers[auth.Kind](x.Card, x.app, auth)
 }
 
 // after makes a defect that lets the command succeed, and then changes the state or the answer.

@@ -76,7 +76,8 @@ func useOwnIMPI(x *faultyCall) ([]byte, apdu.Status) {
 	if x.app.kind != gba.USIM || len(x.auth.IMPI) == 0 {
 		return x.sound()
 	}
-	return x.derive(x.app, x.auth.NAFID, []byte(x.imsi.IMPI(int(x.mncLength))))
+	x.auth.IMPI = []byte(x.imsi.IMPI(int(x.mncLength)))
+	return x.derive(x.app, x.auth)
 }
 
 func refuseWhenFull(x *faultyCall) ([]byte, apdu.Status) {

@@ -12,56 +12,50 @@ import (
 const (
 	maskedAUTNField = "AUTN*"
 	flippedRESField = "RES'"
+	nafIDField      = "NAF_ID"
 	extKeyField     = "Ks_ext_NAF"
 )
 
-var successSummaries = map[uicc.AuthKind]string{
-	uicc.AuthGSM:        "accepted",
-	uicc.AuthAKA:        "accepted",
-	uicc.AuthBootstrap:  "accepted, Ks stays on the card",
-	uicc.AuthDerivation: "derived, Ks_int_NAF stays on the card",
-}
-
 func (x *Exchange) authenticateMessages(m Message) []Message {
 	answer := Message{From: record.UICC, To: record.ME, Time: x.Time, Exchange: x.Number, Failed: m.Failed}
-	m.Shape, m.Failed = Arrow, false
-
-	command, err := uicc.ParseAuthCommand(x.P2, x.Sent)
-	if command.Kind == 0 {
-		m.Summary += fmt.Sprintf(", context %02X", x.P2)
-	} else {
-		m.Summary += ", " + command.Kind.String()
-	}
-	if _, protocol, _ := gba.NAFID(command.NAFID).Split(); protocol == gba.ProtocolTMPI {
-		m.Summary += " for the next bootstrap's TMPI"
-	}
-	if err == nil {
-		m.add(commandFields(command)...)
-	} else if command.Kind != 0 {
-		m.Summary += ", with wrong lengths"
-	}
+	m.Shape = Arrow
+	m.Failed = false
+	kind := x.describeAuthenticate(&m)
 	x.addCommand(&m)
 	if !x.Answered() {
 		return []Message{m}
 	}
-	x.describeAnswer(&answer, command.Kind)
+	x.describeAnswer(&answer, kind)
 	x.addAnswer(&answer)
 	return []Message{m, answer}
 }
 
-func commandFields(c uicc.AuthCommand) []Field {
-	rand := Hex("RAND", c.RAND[:])
-	switch {
-	case c.Kind == uicc.AuthGSM:
-		return []Field{rand}
-	case c.Kind == uicc.AuthAKA:
-		return []Field{rand, Hex("AUTN", c.AUTN[:])}
-	case c.Kind == uicc.AuthBootstrap:
-		return []Field{rand, Hex(maskedAUTNField, c.AUTN[:])}
-	case c.IMPI == nil:
-		return []Field{nafID(c.NAFID)}
+func (x *Exchange) describeAuthenticate(m *Message) uicc.AuthKind {
+	command, err := uicc.ParseAuthCommand(x.P2, x.Sent)
+	if command.Kind == 0 {
+		m.Summary += fmt.Sprintf(", context %02X", x.P2)
+		return 0
 	}
-	return []Field{nafID(c.NAFID), Text("IMPI", string(c.IMPI))}
+	m.Summary += ", " + command.Kind.String()
+	if err != nil {
+		m.Summary += ", with wrong lengths"
+		return command.Kind
+	}
+	if _, protocol, _ := gba.NAFID(command.NAFID).Split(); protocol == gba.ProtocolTMPI {
+		m.Summary += " for the next bootstrap's TMPI"
+	}
+	for _, f := range command.Kind.Context().Command {
+		switch value := command.Value(&f); {
+		case value == nil:
+		case f.Name == nafIDField:
+			m.add(nafID(value))
+		case f.Text:
+			m.add(Text(f.Name, string(value)))
+		default:
+			m.add(Hex(f.Name, value))
+		}
+	}
+	return command.Kind
 }
 
 func (x *Exchange) describeAnswer(m *Message, kind uicc.AuthKind) {
@@ -69,25 +63,33 @@ func (x *Exchange) describeAnswer(m *Message, kind uicc.AuthKind) {
 		m.Summary = x.outcome()
 		return
 	}
-	r, err := uicc.ParseAuthResponse(kind, x.Data)
-	switch {
-	case err != nil:
-		m.Summary, m.Failed = "a malformed answer", true
+	answer, err := uicc.ParseAuthResponse(kind, x.Data)
+	if err != nil {
+		m.Summary = "a malformed answer"
+		m.Failed = true
 		m.add(Text("fault", err.Error()))
-	case r.AUTS != nil:
-		m.Summary = "sequence number is stale"
-	case r.Extra != nil:
-		m.Summary, m.Failed = "accepted, with bytes that do not belong", true
-	default:
-		m.Summary = successSummaries[kind]
+		return
 	}
-	res := map[uicc.AuthKind]string{uicc.AuthGSM: "SRES", uicc.AuthAKA: "RES", uicc.AuthBootstrap: flippedRESField}[kind]
-	for _, f := range []Field{
-		Hex("AUTS", r.AUTS), Hex(res, r.RES), Hex("CK", r.CK).Secret(), Hex("IK", r.IK).Secret(),
-		Hex("Kc", r.Kc).Secret(), Hex(extKeyField, r.KsExtNAF).Secret(), Hex("extra", r.Extra).Secret(),
-	} {
-		if f.Value != "" {
-			m.add(f)
+	switch {
+	case answer.AUTS != nil:
+		m.Summary = "sequence number is stale"
+	case answer.Extra != nil:
+		m.Summary = "accepted, with bytes that do not belong"
+		m.Failed = true
+	default:
+		m.Summary = kind.Context().Success
+	}
+	fields, _, _ := kind.Context().AnswerFields(x.Data) // the answer has been parsed
+	for _, f := range fields {
+		switch value := answer.Value(&f); {
+		case value == nil:
+		case f.Public:
+			m.add(Hex(f.Name, value))
+		default:
+			m.add(Hex(f.Name, value).Secret())
 		}
+	}
+	if answer.Extra != nil {
+		m.add(Hex("extra", answer.Extra).Secret())
 	}
 }

@@ -53,23 +53,19 @@ func (x *Exchange) DataField() Field { return partlySecret("response", x.Data, x
 
 // publicData returns how many of the answer's first bytes hold no key.
 func (x *Exchange) publicData() int {
-	isFCP := len(x.Data) > 0 && (x.Data[0] == 0x62 || x.Data[0] == 0x6F)
 	switch {
-	case x.touchesKeyFile(), x.INS == uicc.InsGetResponse && !isFCP: // its command was not recorded
+	case x.touchesKeyFile(), uicc.IsUnknownAuthenticate(x.INS, x.P2, x.Sent):
 		return 0
-	case x.INS != uicc.InsAuthenticate:
-		return len(x.Data)
+	case x.INS == uicc.InsGetResponse && !isFileHeader(x.Data): // its command was not recorded
+		return 0
+	case x.INS == uicc.InsAuthenticate:
+		return uicc.AuthKindOf(x.P2, x.Sent).Context().PublicLength(x.Data)
 	}
-	command, _ := uicc.ParseAuthCommand(x.P2, x.Sent) // a malformed one may still have a kind
-	switch {
-	case len(x.Data) < 2:
-		return len(x.Data)
-	case command.Kind == uicc.AuthGSM:
-		return 1 + 4
-	case command.Kind == 0 || command.Kind == uicc.AuthDerivation || x.Data[1] > 16:
-		return 2
-	case x.Data[0] != uicc.TagSuccess && x.Data[0] != uicc.TagSyncFailure:
-		return 1
-	}
-	return 2 + int(x.Data[1]) // RES or AUTS
+	return len(x.Data)
+}
+
+// isFileHeader reports one whole FCP or FCI. The first byte alone could be a key's.
+func isFileHeader(data []byte) bool {
+	list, err := uicc.ParseTLVs(data)
+	return err == nil && len(list) == 1 && (list[0].Tag == 0x62 || list[0].Tag == 0x6F)
 }

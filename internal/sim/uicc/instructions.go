@@ -16,6 +16,7 @@ const (
 	InsManageChannel      = 0x70
 	InsGetChallenge       = 0x84
 	InsAuthenticate       = 0x88
+	InsAuthenticateOdd    = 0x89 // with BER-TLV data, for contexts that have no row here
 	InsSearchRecord       = 0xA2
 	InsSelect             = 0xA4
 	InsTerminalCapability = 0xAA

@@ -34,6 +34,24 @@ func (c *Card) NAFKeys() []NAFKey {
 	return keys
 }
 
+func init() {
+	authHandlers[uicc.AuthBootstrap] = (*Card).bootstrap
+	authHandlers[uicc.AuthDerivation] = (*Card).derive
+}
+
+// bootstrap runs AKA on a masked AUTN, and keeps CK and IK as Ks. TS 31.102 7.1.1.4.
+func (c *Card) bootstrap(app *application, auth uicc.AuthCommand) ([]byte, apdu.Status) {
+	engine := c.keys.Engine()
+	out := engine.Outputs(auth.RAND)
+	auth.AUTN = c.mask.Apply(auth.AUTN, out.IK) // TS 33.220 5.3.2, step 4.
+	if refusal, status, ok := c.acceptChallenge(app, engine, auth); !ok {
+		return refusal, status
+	}
+	c.installKs(app, gba.NewKs(out.CK, out.IK), auth.RAND)
+	// TS 33.220 5.2.1: RES alone leaves the card, and by 5.3.2, step 4, with its last bit flipped.
+	return answer(auth.Kind, &uicc.AuthResponse{RES: gba.FlipRES(out.RES).Bytes()}), apdu.StatusOK
+}
+
 // installKs replaces Ks, and leaves RAND in EF_GBABP with no B-TID and no lifetime.
 func (c *Card) installKs(app *application, ks gba.Ks, rand aka.RAND) {
 	state := c.appState(app)
@@ -49,7 +67,10 @@ func (c *Card) forgetKs(app *application) {
 }
 
 // derive returns Ks_ext_NAF and keeps Ks_int_NAF. A USIM is told the IMPI; an ISIM has its own.
-func (c *Card) derive(app *application, nafID, impi []byte) ([]byte, apdu.Status) {
+// TS 31.102 7.1.1.5.
+func (c *Card) derive(app *application, auth uicc.AuthCommand) ([]byte, apdu.Status) {
+	nafID := auth.NAFID
+	impi := auth.IMPI
 	if app.kind == gba.USIM && len(impi) == 0 || app.kind == gba.ISIM && impi != nil {
 		return nil, apdu.StatusWrongLength
 	}

@@ -1,5 +1,3 @@
-// Package aka computes 3GPP Authentication and Key Agreement (TS 33.102) with
-// Milenage, TUAK or the XOR test algorithm, for the network's side and the card's.
 package aka
 
 import (

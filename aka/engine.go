@@ -36,7 +36,9 @@ func (*Engine) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redacted) 
 
 func (e *Engine) load(rand RAND) functions {
 	if !e.loaded || e.rand != rand {
-		e.loaded, e.rand, e.outputs = true, rand, e.f.load(rand)
+		e.loaded = true
+		e.rand = rand
+		e.outputs = e.f.load(rand)
 	}
 	return e.f
 }
@@ -76,7 +78,7 @@ func (e *Engine) Verify(rand RAND, autn AUTN) (SQN, error) {
 // AUTS makes a card's resynchronisation token for its highest accepted SQN.
 func (e *Engine) AUTS(rand RAND, sqnMS SQN) (auts AUTS) {
 	conceal(auts[:], sqnMS, e.ResyncAK(rand))
-	mac := e.MACS(rand, sqnMS, AMF{})
+	mac := e.MACS(rand, sqnMS, AMF{}) // TS 31.102 7.1.1.1: an AMF of 0000.
 	copy(auts[6:], mac[:])
 	return auts
 }

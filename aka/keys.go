@@ -1,6 +1,7 @@
 package aka
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -27,9 +28,21 @@ var algorithms = [...]struct {
 	deriveOPc  func(k *Keys, op []byte)
 	functions  func(k Keys) functions // by value, or the keys would go to the heap
 }{
-	Milenage: {"milenage", []int{16}, 16, []int{4, 5, 6, 7, 8}, 8, milenageOPc, newMilenage},
-	TUAK:     {"tuak", []int{16, 32}, 32, []int{4, 8, 16}, 8, tuakTOPc, newTUAK},
-	XOR:      {"xor", []int{16}, 0, []int{4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16}, 16, nil, newXOR},
+	Milenage: {
+		name: "milenage", kLengths: []int{16}, opLength: 16,
+		resLengths: []int{4, 5, 6, 7, 8}, defaultRES: 8,
+		deriveOPc: milenageOPc, functions: newMilenage,
+	},
+	TUAK: {
+		name: "tuak", kLengths: []int{16, 32}, opLength: 32,
+		resLengths: []int{4, 8, 16}, defaultRES: 8,
+		deriveOPc: tuakTOPc, functions: newTUAK,
+	},
+	XOR: {
+		name: "xor", kLengths: []int{16},
+		resLengths: []int{4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16}, defaultRES: 16,
+		functions: newXOR,
+	},
 }
 
 // String returns "milenage", "tuak" or "xor".
@@ -84,47 +97,60 @@ func NewKeys(p Params) (Keys, error) {
 	if int(p.Algorithm) >= len(algorithms) {
 		return Keys{}, fmt.Errorf("unknown %v", p.Algorithm)
 	}
-	spec := &algorithms[p.Algorithm]
-	if p.RESLength == 0 {
-		p.RESLength = spec.defaultRES
-	}
-	switch {
-	case !slices.Contains(spec.kLengths, len(p.K)):
-		return Keys{}, fmt.Errorf("K has %d bytes, but %v needs %s", len(p.K), p.Algorithm, choices(spec.kLengths)) //nolint:staticcheck // K is a name
-	case !slices.Contains(spec.resLengths, p.RESLength):
-		return Keys{}, fmt.Errorf("a RES of %d bytes is not possible: %v gives %s", p.RESLength, p.Algorithm, choices(spec.resLengths))
-	case p.Iterations < 0 || p.Iterations > 255:
-		return Keys{}, fmt.Errorf("%d Keccak iterations: want 1 to 255", p.Iterations)
-	case p.Iterations > 1 && p.Algorithm != TUAK:
-		return Keys{}, fmt.Errorf("%v has no Keccak iterations: they belong to tuak", p.Algorithm)
+	p.RESLength = cmp.Or(p.RESLength, algorithms[p.Algorithm].defaultRES)
+	if err := p.checkSizes(); err != nil {
+		return Keys{}, err
 	}
 	k := Keys{algorithm: p.Algorithm, kLength: uint8(len(p.K)), resLength: uint8(p.RESLength)}
 	copy(k.k[:], p.K)
 	if p.Algorithm == TUAK {
 		k.iterations = uint8(max(p.Iterations, 1))
 	}
+	return k.withOperatorKey(p.OP, p.OPc)
+}
+
+func (p *Params) checkSizes() error {
+	spec := &algorithms[p.Algorithm]
+	switch {
+	case !slices.Contains(spec.kLengths, len(p.K)):
+		//nolint:staticcheck // K is a name
+		return fmt.Errorf("K has %d bytes, but %v needs %s", len(p.K), p.Algorithm, choices(spec.kLengths))
+	case !slices.Contains(spec.resLengths, p.RESLength):
+		return fmt.Errorf("a RES of %d bytes is not possible: %v gives %s", p.RESLength, p.Algorithm, choices(spec.resLengths))
+	case p.Iterations < 0 || p.Iterations > 255:
+		return fmt.Errorf("%d Keccak iterations: want 1 to 255", p.Iterations)
+	case p.Iterations > 1 && p.Algorithm != TUAK:
+		return fmt.Errorf("%v has no Keccak iterations: they belong to tuak", p.Algorithm)
+	}
+	return nil
+}
+
+// withOperatorKey returns k with OPc, as it is given or derived from OP.
+func (k Keys) withOperatorKey(op, opc []byte) (Keys, error) {
+	spec := &algorithms[k.algorithm]
 	switch {
 	case spec.opLength == 0:
-	case len(p.OP) > 0 && len(p.OPc) > 0:
+		return k, nil
+	case len(op) > 0 && len(opc) > 0:
 		return Keys{}, errors.New("both OP and OPc are given: give one")
-	case len(p.OPc) == spec.opLength:
-		copy(k.opc[:], p.OPc)
-	case len(p.OP) == spec.opLength:
+	case len(opc) == spec.opLength:
+		copy(k.opc[:], opc)
+		return k, nil
+	case len(op) == spec.opLength:
 		derived := k // keeps k off the heap on the usual path
-		spec.deriveOPc(&derived, slices.Clone(p.OP))
-		k = derived
-	case len(p.OPc) > 0:
-		return Keys{}, fmt.Errorf("OPc has %d bytes, but %v needs %d", len(p.OPc), p.Algorithm, spec.opLength)
-	case len(p.OP) > 0:
-		return Keys{}, fmt.Errorf("OP has %d bytes, but %v needs %d", len(p.OP), p.Algorithm, spec.opLength)
-	default:
-		return Keys{}, fmt.Errorf("%v needs OP or OPc beside K", p.Algorithm)
+		spec.deriveOPc(&derived, slices.Clone(op))
+		return derived, nil
+	case len(opc) > 0:
+		return Keys{}, fmt.Errorf("OPc has %d bytes, but %v needs %d", len(opc), k.algorithm, spec.opLength)
+	case len(op) > 0:
+		return Keys{}, fmt.Errorf("OP has %d bytes, but %v needs %d", len(op), k.algorithm, spec.opLength)
 	}
-	return k, nil
+	return Keys{}, fmt.Errorf("%v needs OP or OPc beside K", k.algorithm)
 }
 
 func choices(n []int) string {
-	first, last := n[0], n[len(n)-1]
+	first := n[0]
+	last := n[len(n)-1]
 	switch {
 	case len(n) == 1:
 		return fmt.Sprint(first)

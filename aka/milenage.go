@@ -23,7 +23,8 @@ func (b block) xor(c block) block { return block{b.hi ^ c.hi, b.lo ^ c.lo} }
 // rotate turns left by a number of bits below 128.
 func (b block) rotate(bits uint) block {
 	if bits >= 64 {
-		b, bits = block{b.lo, b.hi}, bits-64
+		b = block{b.lo, b.hi}
+		bits -= 64
 	}
 	return block{b.hi<<bits | b.lo>>(64-bits), b.lo<<bits | b.hi>>(64-bits)}
 }

@@ -50,7 +50,7 @@ func (s SQN) bytes() [6]byte {
 	return [6]byte(b[2:])
 }
 
-// SQNArray is a card's memory of sequence numbers (TS 33.102 Annex C).
+// SQNArray is a card's memory of sequence numbers (TS 33.102).
 // The zero value is that of a new card.
 type SQNArray struct {
 	// Highest is the highest SQN accepted, which an AUTS reports.
@@ -68,7 +68,7 @@ func NewSQNArray(highest SQN) SQNArray {
 	return a
 }
 
-// Fresh reports whether a card would accept sqn.
+// Fresh reports whether a card would accept sqn. By TS 31.102 7.1.1.1, an unused one among the last 32 is good.
 func (a *SQNArray) Fresh(sqn SQN) bool {
 	return sqn <= MaxSQN && sqn.SEQ() > a.SEQ[sqn.IND()] && sqn.SEQ() <= a.Highest.SEQ()+delta
 }

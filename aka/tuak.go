@@ -30,7 +30,8 @@ type tuak struct {
 type tuakState [shakeRate]byte
 
 func (s *tuakState) put(offset int, field []byte) {
-	slices.Reverse(s[offset : offset+copy(s[offset:], field)])
+	n := copy(s[offset:], field)
+	slices.Reverse(s[offset : offset+n])
 }
 
 func (s *tuakState) get(offset, length int) []byte {

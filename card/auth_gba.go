@@ -52,16 +52,20 @@ func (c *Card) bootstrap(app *application, auth uicc.AuthCommand) ([]byte, apdu.
 	return answer(auth.Kind, &uicc.AuthResponse{RES: gba.FlipRES(out.RES).Bytes()}), apdu.StatusOK
 }
 
-// installKs replaces Ks, and leaves RAND in EF_GBABP with no B-TID and no lifetime.
+// installKs replaces Ks, and leaves RAND in EF_GBABP with no B-TID and no lifetime. TS 33.220 G.1.
 func (c *Card) installKs(app *application, ks gba.Ks, rand aka.RAND) {
 	state := c.appState(app)
-	state.hasKs, state.ks, state.rand = true, ks, rand
+	state.hasKs = true
+	state.ks = ks
+	state.rand = rand
 	c.write(app.gbabp, 1, append(uicc.AppendLV(make([]byte, 0, minGBABPSize), rand[:]), 0, 0))
 }
 
 func (c *Card) forgetKs(app *application) {
 	if state := c.appState(app); state.hasKs {
-		state.hasKs, state.ks, state.rand = false, gba.Ks{}, aka.RAND{}
+		state.hasKs = false
+		state.ks = gba.Ks{}
+		state.rand = aka.RAND{}
 		c.dirty = true
 	}
 }
@@ -78,22 +82,28 @@ func (c *Card) derive(app *application, auth uicc.AuthCommand) ([]byte, apdu.Sta
 		impi, _ = uicc.ParseText(c.padded(app.impiEF, 1)) // a damaged file is refused below, like an empty one
 	}
 	state := c.appState(app)
-	if !state.hasKs || len(impi) == 0 {
+	if !state.hasKs || len(impi) == 0 { // TS 31.102 7.1.1.5.
 		return nil, apdu.StatusConditionsNotSatisfied
 	}
-	// What the terminal wrote after the B-TID need not be sound.
+	// What the terminal wrote after the B-TID need not be well formed.
 	parameters, _ := uicc.ParseGBABP(c.stored(app.gbabp, 1))
 	listing := uicc.GBANLRecord{NAFID: nafID, BTID: parameters.BTID}.Append(make([]byte, 0, maxRecordLength))
-	if len(listing) > app.gbanl.recordLength {
+	if len(listing) > app.gbanl.recordLength { // TS 31.102 7.3.1.
 		return nil, apdu.StatusNoMemoryForKey
 	}
 	names := string(impi) + string(nafID) // one allocation for both
 	external, internal := state.ks.NAFKeys(state.rand, names[:len(impi)], gba.NAFID(names[len(impi):]))
+	c.keepNAFKey(app, nafID, listing, internal)
+	return answer(uicc.AuthDerivation, &uicc.AuthResponse{KsExtNAF: external[:]}), apdu.StatusOK
+}
+
+// keepNAFKey stores Ks_int_NAF, and lists its NAF in EF_GBANL. TS 33.220 G.2.
+func (c *Card) keepNAFKey(app *application, nafID, listing []byte, key gba.Key) {
 	record := c.recordFor(app, nafID)
 	c.write(app.gbanl, record, listing)
+	state := c.appState(app)
 	state.dropNAFKey(record)
-	state.nafKeys = append(state.nafKeys, nafKey{uint8(record), internal})
-	return answer(uicc.AuthDerivation, &uicc.AuthResponse{KsExtNAF: external[:]}), apdu.StatusOK
+	state.nafKeys = append(state.nafKeys, nafKey{uint8(record), key})
 }
 
 // listedNAF reads a record of EF_GBANL. One that cannot be read counts as empty.
@@ -106,7 +116,7 @@ func (c *Card) listedNAF(app *application, record int) uicc.GBANLRecord {
 }
 
 // recordFor picks the record of EF_GBANL that names the NAF, else the first
-// empty one, else the least recently used.
+// empty one, else the least recently used. TS 31.102 7.1.1.5, TS 33.220 G.2.
 func (c *Card) recordFor(app *application, nafID []byte) int {
 	keys := c.appState(app).nafKeys
 	empty := 0

@@ -1,6 +1,3 @@
-// Package card is a software UICC with a USIM and an ISIM that do GBA_U. It
-// speaks T=0 behind the same Transmit method as a card in a reader, and lives
-// in memory (New) or in a card file (Create, Open).
 package card
 
 import (
@@ -25,13 +22,13 @@ type Card struct {
 	keys   aka.Keys
 	mask   gba.Mask
 	rand   io.Reader
-	defect *defect // nil for a sound card
+	defect *defect // nil for a correct card
 
 	state
 	session
 
 	store  *store // nil for a card in memory
-	dirty  bool   // the command in hand has changed state
+	dirty  bool   // the current command has changed state
 	closed bool
 }
 

@@ -90,16 +90,34 @@ type storedFile struct {
 }
 
 func (c *Card) marshal() ([]byte, error) {
-	keys, shape := c.keys.Params(), c.layout.shape
+	keys := c.keys.Params()
+	shape := c.layout.shape
 	f := cardFile{
 		fileHeader: fileHeader{fileFormat, fileVersion},
-		IMSI:       c.imsi, MNCLength: int(c.mncLength), ICCID: c.serialNumber(), IMPI: c.impi, IMPUs: c.impus,
-		Algorithm: keys.Algorithm, K: toHex(keys.K), OPc: toHex(keys.OPc),
-		RESLength: keys.RESLength, Iterations: keys.Iterations, Mask: c.mask, Fault: c.defect.name(),
-		NoGBA: shape.noGBA, GBABPSize: shape.gbabpSize,
-		GBANLRecords: shape.gbanlRecords, GBANLRecordLength: shape.gbanlRecordLength,
-		Profile: c.layout.profile.document.profileFiles,
-		PIN:     c.pins[0].stored(), PIN2: c.pins[1].stored(), ADM: c.pins[2].stored(),
+
+		IMSI:      c.imsi,
+		MNCLength: int(c.mncLength),
+		ICCID:     c.serialNumber(),
+		IMPI:      c.impi,
+		IMPUs:     c.impus,
+
+		Algorithm:  keys.Algorithm,
+		K:          toHex(keys.K),
+		OPc:        toHex(keys.OPc),
+		RESLength:  keys.RESLength,
+		Iterations: keys.Iterations,
+		Mask:       c.mask,
+		Fault:      c.defect.name(),
+
+		NoGBA:             shape.noGBA,
+		GBABPSize:         shape.gbabpSize,
+		GBANLRecords:      shape.gbanlRecords,
+		GBANLRecordLength: shape.gbanlRecordLength,
+		Profile:           c.layout.profile.document.profileFiles,
+
+		PIN:     c.pins[indexPIN].stored(),
+		PIN2:    c.pins[indexPIN2].stored(),
+		ADM:     c.pins[indexADM].stored(),
 		USIM:    c.appState(c.layout.apps[gba.USIM]).stored(),
 		Changed: c.changedFiles(),
 	}
@@ -113,7 +131,8 @@ func (c *Card) marshal() ([]byte, error) {
 func (p pin) stored() storedPIN {
 	s := storedPIN{Value: p.digits(), Tries: new(int(p.tries)), Disabled: !p.enabled}
 	if p.puk != (code{}) {
-		s.PUK, s.PUKTries = p.puk.digits(), new(int(p.puk.tries))
+		s.PUK = p.puk.digits()
+		s.PUKTries = new(int(p.puk.tries))
 	}
 	return s
 }
@@ -121,7 +140,8 @@ func (p pin) stored() storedPIN {
 func (s *appState) stored() *storedApp {
 	app := &storedApp{HighestSQN: s.sqn.Highest, SEQ: s.sqn.SEQ[:]}
 	if s.hasKs {
-		app.Ks, app.RAND = toHex(s.ks[:]), toHex(s.rand[:])
+		app.Ks = toHex(s.ks[:])
+		app.RAND = toHex(s.rand[:])
 	}
 	for _, k := range s.nafKeys {
 		app.NAFKeys = append(app.NAFKeys, storedNAFKey{int(k.record), toHex(k.key[:])})

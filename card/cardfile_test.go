@@ -54,17 +54,17 @@ func TestVersion1CardFile(t *testing.T) {
 }
 
 func TestADamagedCardFileIsNamedAndLeftAlone(t *testing.T) {
-	sound := string(contentOf(t, version1))
+	intact := string(contentOf(t, version1))
 	with := func(old, replacement string) string {
-		require.Contains(t, sound, old)
-		return strings.Replace(sound, old, replacement, 1)
+		require.Contains(t, intact, old)
+		return strings.Replace(intact, old, replacement, 1)
 	}
 	for content, want := range map[string]string{
-		"":                   "empty",
-		"[]":                 "not a JSON object",
-		`{"imsi": "1"}`:      "gbau card new",
-		sound[:len(sound)/2]: "not valid JSON",
-		sound + sound:        "not valid JSON",
+		"":                     "empty",
+		"[]":                   "not a JSON object",
+		`{"imsi": "1"}`:        "gbau card new",
+		intact[:len(intact)/2]: "not valid JSON",
+		intact + intact:        "not valid JSON",
 
 		with(`"version": 1`, `"version": 2, "k": {}`):               "use a newer gbau",
 		with(`"mask"`, `"maks"`):                                    "maks",
@@ -123,12 +123,12 @@ func exercise(t *testing.T, c *Card) {
 const profile1 = "testdata/profile-v1.yaml"
 
 func TestVersion1Profile(t *testing.T) {
-	sound := string(contentOf(t, profile1))
-	variants := asPeopleSave(t, sound)
-	variants["no quotes"] = strings.ReplaceAll(sound, `"`, "")
+	intact := string(contentOf(t, profile1))
+	variants := asPeopleSave(t, intact)
+	variants["no quotes"] = strings.ReplaceAll(intact, `"`, "")
 	variants["other spellings"] = strings.NewReplacer(
 		"gbabp_size: 128", `GBABP-Size: "0x80"`, "USIM/AD", "mf/adf.usim/ef.ad", "linear", "Linear Fixed", "A1B2C3D4", "a1 b2 c3 d4",
-	).Replace("---\n" + sound + "---\n")
+	).Replace("---\n" + intact + "---\n")
 	for name, document := range variants {
 		t.Run(name, func(t *testing.T) {
 			c := issue(t, Config{Profile: profileOf(t, document)})

@@ -58,7 +58,8 @@ func (c *Card) openChannel(from *channel, cmd apdu.Command) (data []byte, status
 		return nil, apdu.StatusFunctionNotSupported
 	}
 	if cmd.P2 == 0 {
-		if data, status = whole(cmd.Le, []byte{byte(number)}); status != apdu.StatusOK {
+		data, status = whole(cmd.Le, []byte{byte(number)})
+		if status != apdu.StatusOK {
 			return nil, status
 		}
 	}

@@ -85,13 +85,16 @@ func (c *Card) personalise(config Config) (err error) {
 	if _, err := config.Mask.MarshalText(); err != nil {
 		return err
 	}
-	if c.defect, err = findDefect(&config); err != nil {
+	c.defect, err = findDefect(&config)
+	if err != nil {
 		return err
 	}
-	if c.identity, err = newIdentity(config); err != nil {
+	c.identity, err = newIdentity(config)
+	if err != nil {
 		return err
 	}
-	if c.pins, err = newPINs(config); err != nil {
+	c.pins, err = newPINs(config)
+	if err != nil {
 		return err
 	}
 	c.firstSQN = config.SQN

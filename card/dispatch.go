@@ -70,7 +70,8 @@ func (c *Card) transmit(command []byte) ([]byte, apdu.Status) {
 	if instruction, _ := uicc.LookupInstruction(cmd.INS); !instruction.Sends || len(data) == 0 {
 		return data, status
 	}
-	c.pending, c.pendingChannel = data, uint8(number)
+	c.pending = data
+	c.pendingChannel = uint8(number)
 	if status != apdu.StatusOK {
 		return nil, status // a warning, after which the data can still be fetched
 	}
@@ -106,14 +107,17 @@ func parseCommand(command []byte) (cmd apdu.Command, channel int, status apdu.St
 // execute runs a command and saves what it changed. One that fails moves no
 // selection, and one that cannot be saved leaves no trace at all.
 func (c *Card) execute(ch *channel, cmd apdu.Command) ([]byte, apdu.Status) {
-	selection, verified := *ch, c.verified
+	selection := *ch
+	verified := c.verified
 	handle := handlers[cmd.INS]
 	if c.defect != nil {
 		handle = c.defect.handle
 	}
 	data, status := handle(c, ch, cmd)
 	if !c.commit() {
-		data, status, c.verified = nil, apdu.StatusMemoryProblem, verified
+		data = nil
+		status = apdu.StatusMemoryProblem
+		c.verified = verified
 	}
 	if status != apdu.StatusOK && status != apdu.StatusDeactivated {
 		*ch = selection

@@ -40,7 +40,7 @@ type defect struct {
 // findDefect returns the defect that config names, or nil, and completes config for it.
 func findDefect(config *Config) (*defect, error) {
 	if config.Fault == "" {
-		return nil, nil //nolint:nilnil // a sound card
+		return nil, nil //nolint:nilnil // a correct card
 	}
 	i := slices.IndexFunc(defects, func(d defect) bool { return strings.EqualFold(d.Name, config.Fault) })
 	switch {
@@ -70,7 +70,7 @@ func (d *defect) handle(c *Card, ch *channel, cmd apdu.Command) ([]byte, apdu.St
 		x.auth, x.malformed = uicc.ParseAuthCommand(cmd.P2, cmd.Data)
 	}
 	if x.app == nil || !d.applies(x) {
-		return x.sound()
+		return x.normal()
 	}
 	return d.run(x)
 }
@@ -96,11 +96,11 @@ func onInstruction(ins byte) func(*faultyCall) bool {
 	return func(x *faultyCall) bool { return x.cmd.INS == ins }
 }
 
-// sound carries out the command as a sound card does.
-func (x *faultyCall) sound() ([]byte, apdu.Status) { return handlers[x.cmd.INS](x.Card, x.ch, x.cmd) }
+// normal carries out the command as a correct card does.
+func (x *faultyCall) normal() ([]byte, apdu.Status) { return handlers[x.cmd.INS](x.Card, x.ch, x.cmd) }
 
-// soundWith is sound for the same challenge with another AUTN.
-func (x *faultyCall) soundWith(autn aka.AUTN) ([]byte, apdu.Status) {
+// normalWith is normal for the same challenge with another AUTN.
+func (x *faultyCall) normalWith(autn aka.AUTN) ([]byte, apdu.Status) {
 	auth := x.auth
 	auth.AUTN = autn
 	return authHandlers[auth.Kind](x.Card, x.app, auth)
@@ -110,7 +110,7 @@ func (x *faultyCall) soundWith(autn aka.AUTN) ([]byte, apdu.Status) {
 func after(change func(x *faultyCall, before appState, answer []byte) []byte) func(*faultyCall) ([]byte, apdu.Status) {
 	return func(x *faultyCall) ([]byte, apdu.Status) {
 		before := *x.own()
-		data, status := x.sound()
+		data, status := x.normal()
 		if status == apdu.StatusOK && data[0] == uicc.TagSuccess {
 			data = change(x, before, data)
 		}
@@ -121,9 +121,9 @@ func after(change func(x *faultyCall, before appState, answer []byte) []byte) fu
 // orElse makes a defect that tries another AUTN when the MAC of the one that came is wrong.
 func orElse(other func(*faultyCall) aka.AUTN) func(*faultyCall) ([]byte, apdu.Status) {
 	return func(x *faultyCall) ([]byte, apdu.Status) {
-		data, status := x.sound()
+		data, status := x.normal()
 		if status == apdu.StatusMACFailure {
-			return x.soundWith(other(x))
+			return x.normalWith(other(x))
 		}
 		return data, status
 	}

@@ -15,13 +15,13 @@ func ignorePIN(x *faultyCall) ([]byte, apdu.Status) {
 	verified := x.verified
 	defer func() { x.verified = verified }()
 	x.verified[slices.Index(pinReferences[:], uicc.PIN)] = true
-	return x.sound()
+	return x.normal()
 }
 
 func refuseContext(*faultyCall) ([]byte, apdu.Status) { return nil, apdu.StatusContextNotSupported }
 
 func hideGBANL(x *faultyCall) ([]byte, apdu.Status) {
-	data, status := x.sound()
+	data, status := x.normal()
 	if status == apdu.StatusOK && x.ch.ef != nil && x.ch.ef.app != nil && x.ch.ef == x.ch.ef.app.gbanl {
 		return nil, apdu.StatusFileNotFound
 	}
@@ -32,30 +32,31 @@ func deriveFromZeros(x *faultyCall) ([]byte, apdu.Status) {
 	hasKs := x.own().hasKs
 	defer func() { x.own().hasKs = hasKs }()
 	x.own().hasKs = true
-	return x.sound()
+	return x.normal()
 }
 
 func fillShortData(x *faultyCall) ([]byte, apdu.Status) {
 	if x.malformed != nil && x.auth.Kind == uicc.AuthDerivation {
 		x.cmd.Data = append(slices.Clone(x.cmd.Data), 0)
 	}
-	return x.sound()
+	return x.normal()
 }
 
 func unmaskWithCK(x *faultyCall) ([]byte, apdu.Status) {
-	return x.soundWith(x.mask.Apply(x.toggled(), x.outputs().CK))
+	return x.normalWith(x.mask.Apply(x.toggled(), x.outputs().CK))
 }
 
-func skipUnmasking(x *faultyCall) ([]byte, apdu.Status) { return x.soundWith(x.toggled()) }
+func skipUnmasking(x *faultyCall) ([]byte, apdu.Status) { return x.normalWith(x.toggled()) }
 
 func mendSecondHalf(x *faultyCall) aka.AUTN {
-	autn, genuine := x.auth.AUTN, x.genuine()
+	autn := x.auth.AUTN
+	genuine := x.genuine()
 	copy(autn[12:], genuine[12:])
 	return autn
 }
 
 func ignoreSQN(x *faultyCall) ([]byte, apdu.Status) {
-	data, status := x.sound()
+	data, status := x.normal()
 	if !isAUTS(data) {
 		return data, status
 	}
@@ -66,7 +67,7 @@ func ignoreSQN(x *faultyCall) ([]byte, apdu.Status) {
 
 func checkSQNFirst(x *faultyCall) ([]byte, apdu.Status) {
 	if x.own().sqn.Fresh(x.sqn()) {
-		return x.sound()
+		return x.normal()
 	}
 	auts := x.keys.Engine().AUTS(x.auth.RAND, x.own().sqn.Highest)
 	return answer(x.auth.Kind, &uicc.AuthResponse{AUTS: auts[:]}), apdu.StatusOK
@@ -74,7 +75,7 @@ func checkSQNFirst(x *faultyCall) ([]byte, apdu.Status) {
 
 func useOwnIMPI(x *faultyCall) ([]byte, apdu.Status) {
 	if x.app.kind != gba.USIM || len(x.auth.IMPI) == 0 {
-		return x.sound()
+		return x.normal()
 	}
 	x.auth.IMPI = []byte(x.imsi.IMPI(int(x.mncLength)))
 	return x.derive(x.app, x.auth)
@@ -84,7 +85,7 @@ func refuseWhenFull(x *faultyCall) ([]byte, apdu.Status) {
 	if x.listedAs(nil) == 0 && x.listedAs(x.auth.NAFID) == 0 {
 		return nil, apdu.StatusNoMemoryForKey
 	}
-	return x.sound()
+	return x.normal()
 }
 
 // Defects in what it answers.
@@ -92,7 +93,7 @@ func refuseWhenFull(x *faultyCall) ([]byte, apdu.Status) {
 func isAUTS(answer []byte) bool { return len(answer) > 0 && answer[0] == uicc.TagSyncFailure }
 
 func autsWithRealAMF(x *faultyCall) ([]byte, apdu.Status) {
-	data, status := x.sound()
+	data, status := x.normal()
 	if isAUTS(data) {
 		mac := x.keys.Engine().MACS(x.auth.RAND, x.own().sqn.Highest, aka.AUTN(x.auth.AUTN).AMF())
 		copy(data[len(data)-len(mac):], mac[:])
@@ -101,7 +102,7 @@ func autsWithRealAMF(x *faultyCall) ([]byte, apdu.Status) {
 }
 
 func withholdAUTS(x *faultyCall) ([]byte, apdu.Status) {
-	data, status := x.sound()
+	data, status := x.normal()
 	if isAUTS(data) {
 		return nil, apdu.StatusMACFailure
 	}
@@ -136,7 +137,7 @@ func appendInternal(x *faultyCall, _ appState, answer []byte) []byte {
 	return uicc.AppendLV(answer, key[:])
 }
 
-// Defects in what it keeps. The sound command has already marked the state as changed.
+// Defects in what it keeps. The normal command has already marked the state as changed.
 
 func blankRAND(x *faultyCall, _ appState, answer []byte) []byte {
 	x.write(x.app.gbabp, 1, append(uicc.AppendLV(nil, make([]byte, len(aka.RAND{}))), 0, 0))
@@ -146,7 +147,7 @@ func blankRAND(x *faultyCall, _ appState, answer []byte) []byte {
 func dropUpdate(x *faultyCall) ([]byte, apdu.Status) {
 	old := slices.Clone(x.stored(x.app.gbabp, 1))
 	defer x.write(x.app.gbabp, 1, old)
-	return x.sound()
+	return x.normal()
 }
 
 func swapKs(x *faultyCall, _ appState, answer []byte) []byte {
@@ -180,7 +181,7 @@ func keepRAND(x *faultyCall, before appState, answer []byte) []byte {
 }
 
 func installOnFailure(x *faultyCall) ([]byte, apdu.Status) {
-	data, status := x.sound()
+	data, status := x.normal()
 	if status == apdu.StatusMACFailure {
 		out := x.outputs()
 		x.installKs(x.app, gba.NewKs(out.CK, out.IK), x.auth.RAND)
@@ -194,7 +195,7 @@ func keepOldRecord(x *faultyCall) ([]byte, apdu.Status) {
 	if record != 0 {
 		old = slices.Clone(x.stored(x.app.gbanl, record))
 	}
-	data, status := x.sound()
+	data, status := x.normal()
 	if empty := x.listedAs(nil); status == apdu.StatusOK && old != nil && empty != 0 {
 		x.write(x.app.gbanl, empty, old)
 	}
@@ -223,7 +224,9 @@ func forgetSQN(x *faultyCall, before appState, answer []byte) []byte {
 func shareKs(x *faultyCall, _ appState, answer []byte) []byte {
 	for _, app := range x.layout.apps {
 		other := x.appState(app)
-		other.hasKs, other.ks, other.rand = true, x.own().ks, x.own().rand
+		other.hasKs = true
+		other.ks = x.own().ks
+		other.rand = x.own().rand
 	}
 	return answer
 }

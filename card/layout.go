@@ -64,8 +64,10 @@ func newLayout(s shape, p *Profile) (*layout, error) {
 		l.add(dir, newFile(declared, s))
 	}
 	for i, app := range l.apps {
-		app.services, app.impiEF = l.find(app.ServiceTable), l.find(uicc.ISIMIMPI)
-		app.gbabp, app.gbanl = l.find(app.GBABP), l.find(app.GBANL)
+		app.services = l.find(app.ServiceTable)
+		app.impiEF = l.find(uicc.ISIMIMPI)
+		app.gbabp = l.find(app.GBABP)
+		app.gbanl = l.find(app.GBANL)
 		app.services.setRecords(l.serviceTable(app))
 		l.find(uicc.EFDIR).initial[i] = uicc.DIRRecord{AID: app.adf.aid, Label: app.Name}.Encode()
 	}
@@ -85,7 +87,8 @@ func (l *layout) addDirectories() (dirs map[*uicc.Dir]*file, err error) {
 		dir := l.add(dirs[d.Parent], &file{name: d.Name, structure: uicc.DF, fid: d.FID})
 		if known := uicc.ApplicationOf(d.AID); known != nil {
 			dir.app = &application{Application: known, kind: gba.Application(len(l.apps)), adf: dir}
-			if dir.aid, err = l.profile.aid(d); err != nil {
+			dir.aid, err = l.profile.aid(d)
+			if err != nil {
 				return nil, err
 			}
 			l.apps = append(l.apps, dir.app)
@@ -104,7 +107,8 @@ func newFile(d *uicc.File, s shape) *file {
 	case uicc.USIMGBABP, uicc.ISIMGBABP:
 		f.recordLength = s.gbabpSize
 	case uicc.USIMGBANL, uicc.ISIMGBANL:
-		f.records, f.recordLength = s.gbanlRecords, s.gbanlRecordLength
+		f.records = s.gbanlRecords
+		f.recordLength = s.gbanlRecordLength
 	case uicc.ISIMIMPU:
 		f.records = s.impus
 	}
@@ -116,7 +120,8 @@ func newFile(d *uicc.File, s shape) *file {
 }
 
 func (l *layout) add(parent, f *file) *file {
-	f.id, f.parent = uint16(len(l.files)), parent
+	f.id = uint16(len(l.files))
+	f.parent = parent
 	l.files = append(l.files, f)
 	if parent != nil {
 		f.app = parent.app
@@ -170,7 +175,9 @@ func (l *layout) writeAccessRules() {
 
 // setRecords gives the file that content, and the size that just holds it.
 func (f *file) setRecords(records ...[]byte) {
-	f.initial, f.records, f.recordLength = records, len(records), 0
+	f.initial = records
+	f.records = len(records)
+	f.recordLength = 0
 	for _, r := range records {
 		f.recordLength = max(f.recordLength, len(r))
 	}

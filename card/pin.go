@@ -18,6 +18,7 @@ const (
 )
 
 // pinReferences gives the order of state.pins and session.verified.
+// TS 31.102 6.4: PIN is a global key reference, and PIN2 a local one.
 var pinReferences = [...]uicc.Access{uicc.PIN, uicc.PIN2, uicc.ADM}
 
 // code is a secret with its count of tries left.
@@ -33,15 +34,24 @@ type pin struct {
 	enabled bool
 }
 
-func newPINs(config Config) (pins [len(pinReferences)]pin, err error) {
-	var errs [5]error
-	pins[0].code, errs[0] = newCode("PIN", cmp.Or(config.PIN, "1234"), pinTries)
-	pins[0].puk, errs[1] = newCode("PUK", cmp.Or(config.PUK, "12345678"), pukTries)
-	pins[1].code, errs[2] = newCode("PIN2", cmp.Or(config.PIN2, "5678"), pinTries)
-	pins[1].puk, errs[3] = newCode("PUK2", cmp.Or(config.PUK2, "87654321"), pukTries)
-	pins[2].code, errs[4] = newCode("ADM key", cmp.Or(config.ADM, "88888888"), pinTries)
-	pins[0].enabled, pins[1].enabled, pins[2].enabled = config.PIN != "", true, true
-	return pins, cmp.Or(errs[:]...)
+// Places in pinReferences.
+const (
+	indexPIN = iota
+	indexPIN2
+	indexADM
+)
+
+func newPINs(config Config) ([len(pinReferences)]pin, error) {
+	first, firstErr := newCode("PIN", cmp.Or(config.PIN, "1234"), pinTries)
+	puk, pukErr := newCode("PUK", cmp.Or(config.PUK, "12345678"), pukTries)
+	second, secondErr := newCode("PIN2", cmp.Or(config.PIN2, "5678"), pinTries)
+	puk2, puk2Err := newCode("PUK2", cmp.Or(config.PUK2, "87654321"), pukTries)
+	adm, admErr := newCode("ADM key", cmp.Or(config.ADM, "88888888"), pinTries)
+	return [...]pin{
+		indexPIN:  {code: first, puk: puk, enabled: config.PIN != ""},
+		indexPIN2: {code: second, puk: puk2, enabled: true},
+		indexADM:  {code: adm, enabled: true},
+	}, cmp.Or(firstErr, pukErr, secondErr, puk2Err, admErr)
 }
 
 func newCode(name, digits string, tries uint8) (code, error) {
@@ -132,7 +142,8 @@ func (c *Card) changePIN(_ *channel, cmd apdu.Command) ([]byte, apdu.Status) {
 	case !c.pins[i].enabled:
 		return nil, apdu.StatusDataInvalidated
 	}
-	if status = c.presentPIN(i, cmd.Data[:uicc.PINLength]); status == apdu.StatusOK {
+	status = c.presentPIN(i, cmd.Data[:uicc.PINLength])
+	if status == apdu.StatusOK {
 		copy(c.pins[i].value[:], cmd.Data[uicc.PINLength:])
 	}
 	return nil, status
@@ -148,7 +159,8 @@ func (c *Card) switchPIN(_ *channel, cmd apdu.Command) ([]byte, apdu.Status) {
 	case c.pins[i].enabled == enable:
 		return nil, apdu.StatusConditionsNotSatisfied
 	}
-	if status = c.presentPIN(i, cmd.Data); status == apdu.StatusOK {
+	status = c.presentPIN(i, cmd.Data)
+	if status == apdu.StatusOK {
 		c.pins[i].enabled = enable
 	}
 	return nil, status
@@ -163,9 +175,11 @@ func (c *Card) unblockPIN(_ *channel, cmd apdu.Command) ([]byte, apdu.Status) {
 	case len(cmd.Data) == 0:
 		return nil, p.puk.triesLeft()
 	}
-	if status = c.present(&p.puk, cmd.Data[:uicc.PINLength], pukTries); status == apdu.StatusOK {
+	status = c.present(&p.puk, cmd.Data[:uicc.PINLength], pukTries)
+	if status == apdu.StatusOK {
 		p.code = code{[uicc.PINLength]byte(cmd.Data[uicc.PINLength:]), pinTries}
-		p.enabled, c.verified[i] = true, true
+		p.enabled = true
+		c.verified[i] = true
 	}
 	return nil, status
 }

@@ -64,7 +64,8 @@ func (p *Profile) apply(l *layout) error {
 			return fmt.Errorf("file %q: %w", entry.Path, err)
 		}
 		seen = append(seen, f)
-		if total += f.records * f.recordLength; total > maxCardContent {
+		total += f.records * f.recordLength
+		if total > maxCardContent {
 			return fmt.Errorf("the profile's files hold more than the limit of %d KiB", maxCardContent>>10)
 		}
 	}
@@ -85,7 +86,8 @@ func (e profileFile) apply(l *layout) (*file, error) {
 	f := l.byPath(e.Path)
 	if f == nil {
 		var err error
-		if f, err = e.create(l, structure); err != nil {
+		f, err = e.create(l, structure)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -134,8 +136,11 @@ func (e profileFile) create(l *layout, structure uicc.Structure) (*file, error) 
 
 // setContent keeps a standard file's size unless the entry gives one, or needs more.
 func (e profileFile) setContent(f *file) error {
-	records, length, number := e.Records, e.RecordLength, e.RecordCount
-	lengthName, longest := "record_length", maxRecordLength
+	records := e.Records
+	length := e.RecordLength
+	number := e.RecordCount
+	lengthName := "record_length"
+	longest := maxRecordLength
 	switch {
 	case f.declared != nil && !e.hasContent():
 		return nil
@@ -144,12 +149,16 @@ func (e profileFile) setContent(f *file) error {
 	case f.structure == uicc.Transparent && (len(records) > 0 || length != 0 || number != 0):
 		return errors.New("a transparent file takes data and size, not records")
 	case f.structure == uicc.Transparent:
-		records, length, lengthName, longest = []storedHex{e.Data}, e.Size, "size", maxFileSize
+		records = []storedHex{e.Data}
+		length = e.Size
+		lengthName = "size"
+		longest = maxFileSize
 	}
 	if f.declared != nil && e.Data == "" && len(e.Records) == 0 {
 		return errors.New("to resize a standard file, give its content too")
 	}
-	f.initial, f.personal = nil, nil
+	f.initial = nil
+	f.personal = nil
 	for i, record := range records {
 		b, err := record.parse("data", 0, cmp.Or(int(length), longest))
 		if err != nil && f.structure != uicc.Transparent {
@@ -158,9 +167,11 @@ func (e profileFile) setContent(f *file) error {
 		if err != nil {
 			return err
 		}
-		f.initial, f.recordLength = append(f.initial, b), max(f.recordLength, len(b))
+		f.initial = append(f.initial, b)
+		f.recordLength = max(f.recordLength, len(b))
 	}
-	f.recordLength, f.records = cmp.Or(int(length), f.recordLength), cmp.Or(int(number), max(f.records, len(records)))
+	f.recordLength = cmp.Or(int(length), f.recordLength)
+	f.records = cmp.Or(int(number), max(f.records, len(records)))
 	err := cmp.Or(
 		within(lengthName, f.recordLength, 1, longest),
 		within("record_count", f.records, min(max(1, len(records)), maxRecords), maxRecords),

@@ -34,7 +34,8 @@ func (c *Card) accessRecords(ch *channel, cmd apdu.Command, op operation, lowest
 
 // seek returns the record that a mode and P1 name. Next and previous move the pointer to it.
 func (ch *channel) seek(mode, p1 byte) (record int, ok bool) {
-	last, cyclic := ch.ef.records, ch.ef.structure == uicc.Cyclic
+	last := ch.ef.records
+	cyclic := ch.ef.structure == uicc.Cyclic
 	switch {
 	case mode == uicc.RecordAbsolute:
 		record = cmp.Or(int(p1), ch.record)
@@ -108,7 +109,8 @@ func (c *Card) increase(ch *channel, cmd apdu.Command) ([]byte, apdu.Status) {
 		return nil, apdu.StatusWrongLength
 	}
 	sum := new(big.Int).SetBytes(c.padded(ch.ef, 1))
-	if sum.Add(sum, new(big.Int).SetBytes(cmd.Data)).BitLen() > 8*length {
+	sum.Add(sum, new(big.Int).SetBytes(cmd.Data))
+	if sum.BitLen() > 8*length {
 		return nil, apdu.StatusMaximumReached
 	}
 	record := sum.FillBytes(make([]byte, length))
@@ -133,7 +135,12 @@ func parseSearch(cmd apdu.Command) (search, apdu.Status) {
 	case s.mode != searchEnhanced:
 		return s, apdu.StatusOK
 	}
-	s = search{cmd.Data[0] &^ searchAfterValue, cmd.Data[1], cmd.Data[0]&searchAfterValue != 0, cmd.Data[2:]}
+	s = search{
+		mode:       cmd.Data[0] &^ searchAfterValue,
+		from:       cmd.Data[1],
+		afterValue: cmd.Data[0]&searchAfterValue != 0,
+		pattern:    cmd.Data[2:],
+	}
 	if s.mode < searchForward || s.mode > searchFromPrevious {
 		return s, apdu.StatusWrongData
 	}
@@ -148,7 +155,7 @@ func (s search) matches(record []byte) bool {
 	return bytes.Contains(record[min(int(s.from), len(record)):], s.pattern)
 }
 
-var searchCourses = map[byte]struct {
+var searchDirections = map[byte]struct {
 	start byte
 	step  int
 }{
@@ -166,9 +173,10 @@ func (c *Card) searchRecord(ch *channel, cmd apdu.Command) ([]byte, apdu.Status)
 	if status != apdu.StatusOK {
 		return nil, status
 	}
-	course := searchCourses[s.mode]
+	direction := searchDirections[s.mode]
 	var found []byte
-	for record, ok := ch.seek(course.start, cmd.P1); ok && record >= 1 && record <= ch.ef.records; record += course.step {
+	start, ok := ch.seek(direction.start, cmd.P1)
+	for record := start; ok && record >= 1 && record <= ch.ef.records; record += direction.step {
 		if s.matches(c.padded(ch.ef, record)) {
 			found = append(found, byte(record))
 		}

@@ -81,7 +81,8 @@ func (p *pin) restore(s storedPIN) error {
 	case !hasPUK && (s.Disabled || s.PUK != "" || s.PUKTries != nil):
 		return errors.New("it has no PUK and cannot be disabled")
 	}
-	p.tries, p.enabled = uint8(*s.Tries), !s.Disabled
+	p.tries = uint8(*s.Tries)
+	p.enabled = !s.Disabled
 	err := within("tries_left", *s.Tries, 0, pinTries)
 	if hasPUK {
 		p.puk.tries = uint8(*s.PUKTries)
@@ -107,7 +108,7 @@ func (c *Card) restoreFile(s storedFile) error {
 	}
 	for record, content := range s.Records {
 		data, err := content.parse("its content", 0, f.recordLength)
-		if err = cmp.Or(within("a record's number", record, 1, f.records), err); err != nil {
+		if err := cmp.Or(within("a record's number", record, 1, f.records), err); err != nil {
 			return err
 		}
 		c.write(f, record, data)
@@ -130,7 +131,8 @@ func (c *Card) restoreApp(app *application, s *storedApp) error {
 	}
 	state := c.appState(app)
 	state.sqn = aka.SQNArray{Highest: s.HighestSQN, SEQ: [aka.Slots]uint64(s.SEQ)}
-	if state.hasKs = s.Ks != "" || s.RAND != ""; state.hasKs {
+	state.hasKs = s.Ks != "" || s.RAND != ""
+	if state.hasKs {
 		if err := cmp.Or(s.Ks.into("ks", state.ks[:]), s.RAND.into("rand", state.rand[:])); err != nil {
 			return err
 		}

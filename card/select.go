@@ -41,7 +41,7 @@ func (c *Card) selectFile(ch *channel, cmd apdu.Command) ([]byte, apdu.Status) {
 	case f.app != ch.app:
 		return nil, apdu.StatusConditionsNotSatisfied
 	default:
-		c.forgetKs(f.app)
+		c.forgetKs(f.app) // TS 33.220 4.4.11.
 		*ch = channel{dir: c.layout.mf()}
 	}
 	if c.isDeactivated(f) {
@@ -54,9 +54,13 @@ func (c *Card) selectFile(ch *channel, cmd apdu.Command) ([]byte, apdu.Status) {
 }
 
 func (ch *channel) moveTo(f *file) {
-	ch.dir, ch.ef, ch.record = f, nil, 0
-	if !f.isDir() {
-		ch.dir, ch.ef = f.parent, f
+	ch.record = 0
+	if f.isDir() {
+		ch.dir = f
+		ch.ef = nil
+	} else {
+		ch.dir = f.parent
+		ch.ef = f
 	}
 	if f.app != nil {
 		ch.app = f.app
@@ -70,23 +74,29 @@ func (c *Card) locate(ch *channel, cmd apdu.Command) (*file, apdu.Status) {
 	var lengthFits bool
 	switch cmd.P1 {
 	case uicc.SelectByFID:
-		f, lengthFits = c.layout.mf(), n == 0 || n == 2
+		f = c.layout.mf()
+		lengthFits = n == 0 || n == 2
 		if n == 2 {
 			f = c.byFID(ch, fidAt(cmd.Data))
 		}
 	case uicc.SelectChild:
 		lengthFits = n == 2
-		if f = ch.follow(ch.dir, cmd.Data); f != nil && !f.isDir() {
+		f = ch.follow(ch.dir, cmd.Data)
+		if f != nil && !f.isDir() {
 			f = nil
 		}
 	case uicc.SelectParent:
-		f, lengthFits = ch.dir.parent, n == 0
+		f = ch.dir.parent
+		lengthFits = n == 0
 	case uicc.SelectByAID:
-		f, lengthFits = c.byAID(ch, cmd.Data, cmd.P2), n > 0 && n <= maxAID
+		f = c.byAID(ch, cmd.Data, cmd.P2)
+		lengthFits = n > 0 && n <= maxAID
 	case uicc.SelectFromMF:
-		f, lengthFits = ch.follow(c.layout.mf(), cmd.Data), n > 0 && n%2 == 0
+		f = ch.follow(c.layout.mf(), cmd.Data)
+		lengthFits = n > 0 && n%2 == 0
 	case uicc.SelectFromHere:
-		f, lengthFits = ch.follow(ch.dir, cmd.Data), n > 0 && n%2 == 0
+		f = ch.follow(ch.dir, cmd.Data)
+		lengthFits = n > 0 && n%2 == 0
 	default:
 		return nil, apdu.StatusIncorrectP1P2
 	}
@@ -103,7 +113,9 @@ func fidAt(b []byte) uicc.FID { return uicc.FID(binary.BigEndian.Uint16(b)) }
 
 // byFID looks at the MF, the application, the directory's children, its parent, and the DFs beside it, itself included.
 func (c *Card) byFID(ch *channel, fid uicc.FID) *file {
-	switch child, parent := ch.dir.child(fid), ch.dir.parent; {
+	child := ch.dir.child(fid)
+	parent := ch.dir.parent
+	switch {
 	case fid == uicc.FIDMF:
 		return c.layout.mf()
 	case fid == uicc.FIDApplication && ch.app != nil:
@@ -120,7 +132,8 @@ func (c *Card) byFID(ch *channel, fid uicc.FID) *file {
 // follow walks a path from f. The path may start with 7FFF, the channel's application.
 func (ch *channel) follow(f *file, path []byte) *file {
 	if len(path) >= 2 && fidAt(path) == uicc.FIDApplication && ch.app != nil {
-		f, path = ch.app.adf, path[2:]
+		f = ch.app.adf
+		path = path[2:]
 	}
 	for ; f != nil && len(path) >= 2; path = path[2:] {
 		f = f.child(fidAt(path))
@@ -129,8 +142,10 @@ func (ch *channel) follow(f *file, path []byte) *file {
 }
 
 // byAID finds an application by the start of its AID. Next and previous count from the channel's own.
+// TS 31.102 5.1.1.1.
 func (c *Card) byAID(ch *channel, aid []byte, p2 byte) *file {
-	apps, occurrence := c.layout.apps, p2&selectOccurrence
+	apps := c.layout.apps
+	occurrence := p2 & selectOccurrence
 	if occurrence == occurrenceLast || occurrence == occurrencePrevious {
 		apps = slices.Clone(apps)
 		slices.Reverse(apps)
@@ -205,7 +220,11 @@ func (c *Card) setActive(ch *channel, cmd apdu.Command, active bool) apdu.Status
 	if ch.ef == nil {
 		return apdu.StatusNoCurrentEF
 	}
-	if rule := c.rule(ch.ef); active && !c.allows(rule.Activate) || !active && !c.allows(rule.Deactivate) {
+	condition := c.rule(ch.ef).Deactivate
+	if active {
+		condition = c.rule(ch.ef).Activate
+	}
+	if !c.allows(condition) {
 		return apdu.StatusSecurityNotSatisfied
 	}
 	c.deactivated = slices.DeleteFunc(c.deactivated, func(f *file) bool { return f == ch.ef })

@@ -43,7 +43,8 @@ type block struct {
 }
 
 func (s state) clone() state {
-	s.written, s.deactivated = slices.Clone(s.written), slices.Clone(s.deactivated)
+	s.written = slices.Clone(s.written)
+	s.deactivated = slices.Clone(s.deactivated)
 	for i := range s.written {
 		s.written[i].data = bytes.Clone(s.written[i].data)
 	}

@@ -67,7 +67,8 @@ func Open(path string) (*Card, error) {
 		return nil, errors.Join(fmt.Errorf("card file %s: %w", path, err), s.close())
 	}
 	s.removeLeftovers()
-	c.store, s.saved = s, c.clone()
+	c.store = s
+	s.saved = c.clone()
 	return c, nil
 }
 
@@ -85,7 +86,8 @@ func newStore(path string) (*store, error) {
 		return nil, err
 	}
 	s := &store{}
-	if s.path, err = filepath.Abs(resolved); err != nil {
+	s.path, err = filepath.Abs(resolved)
+	if err != nil {
 		return nil, err
 	}
 	s.lock, s.readOnly = takeLock(filepath.Join(filepath.Dir(s.path), s.hiddenPrefix()+"lock"))
@@ -143,7 +145,7 @@ func (s *store) close() error {
 	return errors.Join(s.err, s.lock.Unlock())
 }
 
-// commit makes the changes of the command in hand durable, or undoes them and reports false.
+// commit makes the changes of the current command durable, or undoes them and reports false.
 func (c *Card) commit() bool {
 	changed := c.dirty
 	c.dirty = false
@@ -151,10 +153,12 @@ func (c *Card) commit() bool {
 		return true
 	}
 	if err := c.save(); err != nil {
-		c.state, c.store.err = c.store.saved.clone(), fmt.Errorf("the card answered 6581 and kept its old state: %w", err)
+		c.state = c.store.saved.clone()
+		c.store.err = fmt.Errorf("the card answered 6581 and kept its old state: %w", err)
 		return false
 	}
-	c.store.saved, c.store.err = c.clone(), nil
+	c.store.saved = c.clone()
+	c.store.err = nil
 	return true
 }
 

@@ -94,7 +94,8 @@ func ParseRule(record []byte) (Rule, error) {
 	}
 	var r Rule
 	for i := 0; i+1 < len(list); i++ {
-		mode, access := list[i], parseCondition(list[i+1])
+		mode := list[i]
+		access := parseCondition(list[i+1])
 		if len(mode.Value) != 1 {
 			continue
 		}

@@ -108,7 +108,8 @@ func ParseFCP(b []byte) (FCP, error) {
 	}
 	// The long form of 8B pairs security environments with records; the last is the usual one.
 	if v, _ := list.Find(tagARR); len(v) >= 3 {
-		f.ARR, f.ARRRecord = FID(number(v[:2])), v[len(v)-1]
+		f.ARR = FID(number(v[:2]))
+		f.ARRRecord = v[len(v)-1]
 	}
 	switch v, present := list.Find(tagSFI); {
 	case len(v) == 1:
@@ -119,7 +120,8 @@ func ParseFCP(b []byte) (FCP, error) {
 	f.AID, _ = list.Find(TagDFName)
 	f.Proprietary, _ = list.Find(tagProprietary)
 	status, _ := list.Find(tagPINStatus)
-	if f.PINs, err = parsePINStatus(status); err != nil {
+	f.PINs, err = parsePINStatus(status)
+	if err != nil {
 		return FCP{}, fmt.Errorf("FCP: PIN status: %w", err)
 	}
 	return f, nil
@@ -144,7 +146,8 @@ func (f *FCP) parseDescriptor(d []byte) error {
 	if len(d) < 5 {
 		return errors.New("FCP: the descriptor of a record file lacks the record length and count")
 	}
-	f.RecordLength, f.Records = number(d[2:4]), int(d[4])
+	f.RecordLength = number(d[2:4])
+	f.Records = int(d[4])
 	f.Size = f.RecordLength * f.Records
 	return nil
 }

@@ -62,7 +62,10 @@ func (f *File) String() string { return "EF_" + f.Name }
 var Files []*File
 
 func declare(dir *Dir, name string, fid FID, sfi byte, read, update Access, f File) *File {
-	f.Dir, f.Name, f.FID, f.SFI = dir, name, fid, sfi
+	f.Dir = dir
+	f.Name = name
+	f.FID = fid
+	f.SFI = sfi
 	f.Rule = NewRule(f.Structure, read, update)
 	Files = append(Files, &f)
 	return &f

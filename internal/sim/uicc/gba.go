@@ -5,7 +5,7 @@ import (
 	"fmt"
 )
 
-// GBABP is the content of EF_GBABP. The card writes RAND; the terminal writes the rest.
+// GBABP is the content of EF_GBABP. The card writes RAND; the terminal writes the rest. TS 31.102 4.2.79.
 type GBABP struct {
 	RAND     []byte
 	BTID     []byte
@@ -36,12 +36,13 @@ func ParseGBABP(b []byte) (GBABP, error) {
 		if !ok {
 			return GBABP{fields[0], fields[1], nil}, fmt.Errorf("EF_GBABP: the %s runs past the end", name)
 		}
-		fields[i], b = v, rest
+		fields[i] = v
+		b = rest
 	}
 	return GBABP{fields[0], fields[1], fields[2]}, nil
 }
 
-// GBANLRecord is one record of EF_GBANL.
+// GBANLRecord is one record of EF_GBANL. TS 31.102 4.2.83.
 type GBANLRecord struct {
 	NAFID []byte
 	BTID  []byte // empty when the key was derived before the terminal wrote the B-TID

@@ -28,7 +28,7 @@ func unswapBCD(b []byte) string {
 	return strings.TrimRight(string(s), "F")
 }
 
-// EncodeIMSI returns the content of EF_IMSI.
+// EncodeIMSI returns the content of EF_IMSI. TS 31.102 4.2.2.
 func EncodeIMSI(imsi string) ([]byte, error) {
 	if len(imsi) < 6 || len(imsi) > 15 || !isDigits(imsi) {
 		return nil, fmt.Errorf("IMSI %q: want 6 to 15 digits", imsi)
@@ -78,7 +78,7 @@ func EncodePLMN(mcc, mnc string) []byte {
 	return swappedBCD(mcc+third+mnc[:2], 3)
 }
 
-// MNCLength reads the USIM's EF_AD. It fails when the file is short or holds neither 2 nor 3.
+// MNCLength reads the USIM's EF_AD (TS 31.102 4.2.18). It fails when the file is short or holds neither 2 nor 3.
 func MNCLength(ad []byte) (n int, ok bool) {
 	if len(ad) < 4 || ad[3]&0x0E != 2 {
 		return 0, false

@@ -110,9 +110,11 @@ func ParseClass(cla byte) (c Class, ok bool) {
 	c.Proprietary = cla&0x80 != 0
 	switch cla & 0x70 {
 	case 0x00:
-		c.Channel, c.SecureMessaging = int(cla&0x03), cla&0x0C != 0
+		c.Channel = int(cla & 0x03)
+		c.SecureMessaging = cla&0x0C != 0
 	case 0x40, 0x60:
-		c.Channel, c.SecureMessaging = 4+int(cla&0x0F), cla&0x20 != 0
+		c.Channel = 4 + int(cla&0x0F)
+		c.SecureMessaging = cla&0x20 != 0
 	default:
 		return Class{}, false
 	}

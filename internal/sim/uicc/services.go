@@ -16,7 +16,7 @@ const (
 	ISTGBA   = 2
 )
 
-// Services is the content of EF_UST or EF_IST.
+// Services is the content of EF_UST (TS 31.102 4.2.8) or EF_IST (TS 31.103 4.2.7).
 type Services []byte
 
 // NewServices returns the shortest table with those services, counted from 1.

@@ -1,9 +1,3 @@
-// Package uicc holds the formats that both ends of the card interface share:
-// instructions, TLVs, FCPs, the table of files, their contents, and the data of
-// AUTHENTICATE. It does no input or output.
-//
-// Parsers return slices of their input, not copies. Text is returned as the
-// card holds it, so escape it before showing it.
 package uicc
 
 import (
@@ -50,7 +44,8 @@ func appendTLVs(list TLVs, b []byte) (TLVs, error) {
 		if err != nil {
 			return nil, err
 		}
-		list, b = append(list, t), rest
+		list = append(list, t)
+		b = rest
 	}
 	return list, nil
 }

@@ -22,7 +22,8 @@ func (c *Card) SignDigest(naf gba.NAFID, authorization, method string, body []by
 		return "", nil, err
 	}
 	fqdn, _, _ := naf.Split()
-	if realms := ua.ParseRealms(credentials.Realm); len(realms) != 1 || !realms[0].UICC || !ua.SameHost(realms[0].FQDN, fqdn) {
+	realms := ua.ParseRealms(credentials.Realm)
+	if len(realms) != 1 || !realms[0].UICC || !ua.SameHost(realms[0].FQDN, fqdn) {
 		return "", nil, fmt.Errorf("Ks_int_NAF serves only the realm %q", ua.NewRealm(fqdn, true).Text)
 	}
 	if method == "" {
@@ -45,7 +46,8 @@ func (c *Card) SignDigest(naf gba.NAFID, authorization, method string, body []by
 // internalKey finds Ks_int_NAF by the B-TID in a user name of either dialect, since USIM and ISIM may both have one.
 func (c *Card) internalKey(naf gba.NAFID, username string) (gba.Key, error) {
 	c.mu.Lock()
-	closed, unlocked := c.closed, c.allows(uicc.PIN)
+	closed := c.closed
+	unlocked := c.allows(uicc.PIN)
 	c.mu.Unlock()
 	if closed {
 		return gba.Key{}, errClosed

@@ -82,6 +82,6 @@ func (f *bsfServeFlags) run(cmd *cobra.Command) error {
 	s.onShutdown(server.Shutdown)
 	s.serve(zn, server.ServeZn)
 	s.serveHTTP(ub, server)
-	s.watchBSF(server)
+	watchBSF(s, server)
 	return s.run()
 }

@@ -97,8 +97,6 @@ func addInternalKeys(report *terminal.CardReport, c *card.Card) {
 	}
 }
 
-func appName(app gba.Application) string { return strings.ToUpper(app.String()) }
-
 func printCardInfo(w io.Writer, r cardInfoResult, chosen gba.Application) {
 	fields := capabilityFields("GBA_U on the "+appName(chosen), r.GBAU)
 	fields = append(fields, field{"Card", r.Card}, field{"ATR", r.ATR.String()}, field{"ICCID", r.ICCID})

@@ -131,7 +131,7 @@ func (s *demoSubject) headline() string {
 		parts = append(parts, s.subscriber.Mask.String()+" mask")
 	}
 	parts = append(parts, s.dialect.String()+" protocols")
-	return fmt.Sprintf("%s with %s (%s)", modeNames[s.subscriber.Mode], s.card.place, strings.Join(parts, ", "))
+	return fmt.Sprintf("%s with %s (%s)", modeName(s.subscriber.Mode), s.card.place, strings.Join(parts, ", "))
 }
 
 // lookupCard returns the keys for the terminal's card. An ISIM has no IMSI, but its IMPI usually starts with one.

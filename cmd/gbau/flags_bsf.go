@@ -93,7 +93,7 @@ func (l redisLogger) Printf(ctx context.Context, format string, args ...any) {
 }
 
 // watchBSF adds a BSF's health and gauges to the admin port.
-func (s *service) watchBSF(server *bsf.Server) {
+func watchBSF(s *service, server *bsf.Server) {
 	s.health("bsf", server.Health)
 	stored := func() (float64, float64) {
 		challenges, bootstraps, err := server.Stored(context.Background())

@@ -73,3 +73,6 @@ func parseResolve(entry string) (from, to string, err error) {
 	}
 	return net.JoinHostPort(strings.ToLower(m[1]), m[2]), m[3], nil
 }
+
+// maxMaxBody keeps --max-body to what can be held in memory.
+const maxMaxBody = 1 << 30

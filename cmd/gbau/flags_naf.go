@@ -51,25 +51,12 @@ func (f *nafFlags) add(cmd *cobra.Command, nameFlag string) {
 	flags.StringVar(&f.upstreamTLS.key, "upstream-key", "", "the PEM `file` with that certificate's key, if it is a separate one")
 	flags.StringSliceVar(&f.service.IDs, "service", []string{"2"}, "the GAA service `identifiers` whose settings give identities, flags and key choice")
 	flags.TextVar(&f.service.Keys, "key-choice", gba.KeyChoiceAny, "the `keys` to take: me (Ks_NAF, Ks_ext_NAF), uicc (Ks_int_NAF), both, or any")
-	flags.Var(protocolValue{&f.service.Protocol}, "ua-protocol", "a fixed Ua protocol identifier in `hex`, as behind a TLS terminator")
+	addProtocol(cmd, &f.service.Protocol, "a fixed Ua protocol identifier in `hex`, as behind a TLS terminator")
 	flags.BoolVar(&f.service.RequireIntegrity, "require-integrity", false, "offer only qop=auth-int, which covers the bodies")
 	flags.BoolVar(&f.service.RequireSHA256, "require-sha256", false, "refuse Digest with MD5")
 	flags.StringSliceVar(&f.tolerate, "tolerate", nil, "phones' `faults` to put up with: "+toleranceNames())
 	flags.Int64Var(&f.config.MaxBody, "max-body", ua.MaxBody, "the most `bytes` in a body under auth-int")
 	flags.IntVar(&f.config.CacheSize, "cache-size", 100_000, "the most `keys` that the NAF caches, and the most nonces in use")
-}
-
-// protocolValue is a flag for a Ua protocol identifier whose default is none.
-type protocolValue struct{ protocol *gba.Protocol }
-
-func (v protocolValue) Set(s string) error { return v.protocol.UnmarshalText([]byte(s)) }
-func (protocolValue) Type() string         { return "hex" }
-
-func (v protocolValue) String() string {
-	if *v.protocol == (gba.Protocol{}) {
-		return ""
-	}
-	return v.protocol.String()
 }
 
 // load checks the flags, and returns the part of the NAF's Config that they give.

@@ -62,10 +62,3 @@ server, and shows the database as of one moment.`,
 	}
 	return cmd
 }
-
-func subscriberCount(n int) string {
-	if n == 1 {
-		return "1 subscriber"
-	}
-	return fmt.Sprintf("%d subscribers", n)
-}

@@ -76,7 +76,7 @@ func (f *labFlags) run(cmd *cobra.Command) error {
 		return badInput(err)
 	}
 	s.onShutdown(network.Shutdown)
-	s.watchBSF(network.BSF)
+	watchBSF(s, network.BSF)
 	watchNAF(s, network.NAF)
 	return s.run()
 }

@@ -11,14 +11,15 @@ import (
 	"github.com/spf13/pflag"
 )
 
-func newManCommand() *cobra.Command {
+// newManCommand takes a maker of the root command, since the generator changes the help that it reads.
+func newManCommand(newRoot func() *cobra.Command) *cobra.Command {
 	return &cobra.Command{
 		Use:     "man DIR",
 		Short:   "Write the man pages into a directory",
 		Example: "  gbau man ~/.local/share/man/man1",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if err := writeManPages(args[0]); err != nil {
+			if err := writeManPages(newRoot(), args[0]); err != nil {
 				return badInput(err)
 			}
 			result := struct {
@@ -29,13 +30,12 @@ func newManCommand() *cobra.Command {
 	}
 }
 
-func writeManPages(dir string) error {
+func writeManPages(root *cobra.Command, dir string) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
 	// The generator reads help as Markdown, where MAC* and Ks_int_NAF would lose characters.
 	literal := strings.NewReplacer(`\`, `\\`, "*", `\*`, "_", `\_`, "<", `\<`, "[", `\[`)
-	root := newRootCommand()
 	root.DisableAutoGenTag = true
 	walk(root, func(cmd *cobra.Command) {
 		var long strings.Builder

@@ -107,10 +107,8 @@ func ueBootstrap(cmd *cobra.Command, flags *ueFlags, id gba.NAFID) (result boots
 	return result, nil
 }
 
-var modeNames = map[gba.Mode]string{gba.ModeU: "GBA_U", gba.ModeME: "GBA_ME"}
-
 func printBootstrap(w io.Writer, r bootstrapResult, app gba.Application) {
-	mode, impi := fmt.Sprintf("%s on the %s", modeNames[r.Mode], appName(app)), r.IMPI
+	mode, impi := fmt.Sprintf("%s on the %s", modeName(r.Mode), appName(app)), r.IMPI
 	if r.Resynchronised {
 		mode += ", after a resynchronisation"
 	}

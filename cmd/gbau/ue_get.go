@@ -20,9 +20,6 @@ import (
 	"example.com/gbau/ue"
 )
 
-// maxMaxBody keeps --max-body to what can be held in memory.
-const maxMaxBody = 1 << 30
-
 type ueGetFlags struct {
 	ue                        ueFlags
 	method, data, output, qop string

@@ -11,7 +11,7 @@ builds:
     env: [CGO_ENABLED=0]
     goos: [linux, darwin, windows]
     goarch: [amd64, arm64]
-    ldflags: ["-s -w -X main.version={{ .Version }}"]
+    ldflags: ["-s -w -X example.com/gbau/cmd/gbau/internal/cli.version={{ .Version }}"]
     flags: [-trimpath]
     mod_timestamp: "{{ .CommitTimestamp }}"
 

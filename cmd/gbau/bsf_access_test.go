@@ -74,10 +74,10 @@ func TestOnlyTrustedPeersWithinThePolicyGetKeys(t *testing.T) {
 		"an untrusted authority": {stranger, "naf.example", "--name naf.example", "tls: "},
 	} {
 		t.Run(name, func(t *testing.T) {
-			flags := strings.Fields(c.flags)
+			set := strings.Fields(c.flags)
 			naf := startServer(t, "gbau", slices.Concat([]string{"naf", "serve", "--bsf", bsf.Zn, "--ua", anyPort},
-				flags, mutualTLS(t, "zn", c.issuer, ca, c.certified))...)
-			status := getWithGBA(t, bsf.Ub, naf.Ua, flags[1])
+				set, mutualTLS(t, "zn", c.issuer, ca, c.certified))...)
+			status := getWithGBA(t, bsf.Ub, naf.Ua, set[1])
 			assert.Equal(t, c.reason == "", status == http.StatusOK, "status %d", status)
 			bsf.Await(t, c.reason)
 		})

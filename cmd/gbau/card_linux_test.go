@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/card"
+	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/internal/dev/testenv"
 )
 
@@ -39,8 +40,8 @@ func TestCardServeAndReaders(t *testing.T) {
 		return
 	}
 	file := newCardFile(t)
-	expectRun(t, exitBadInput, "give a host and a port", "card", "serve", "--card", file, "--vpcd", "127.0.0.1")
-	expectRun(t, exitUnreachable, "pcscd", "readers")
+	expectRun(t, cli.ExitBadInput, "give a host and a port", "card", "serve", "--card", file, "--vpcd", "127.0.0.1")
+	expectRun(t, cli.ExitUnreachable, "pcscd", "readers")
 	awaitReaders := func(want string) {
 		testenv.Eventually(t, want, func() bool {
 			stdout, _, _ := gbau(t, "readers")
@@ -50,7 +51,7 @@ func TestCardServeAndReaders(t *testing.T) {
 
 	serve := testenv.Start(t, exec.Command("gbau", "card", "serve", "--card", file, "--vpcd", testenv.VPCD1, "--trace"))
 	serve.Await(t, "waiting for the virtual reader")
-	expectRun(t, exitUnreachable, "gbau card serve", "card", "info", "--card", file)
+	expectRun(t, cli.ExitUnreachable, "gbau card serve", "card", "info", "--card", file)
 	var pcscd *testenv.Process
 	for range 2 { // the card comes back after pcscd's restart
 		if pcscd != nil {
@@ -59,19 +60,19 @@ func TestCardServeAndReaders(t *testing.T) {
 		pcscd = testenv.PCSCD(t)
 		awaitReaders("pcsc:1  " + testenv.Reader1 + "\n        card, ATR 3b")
 		for _, name := range []string{"pcsc", "pcsc:1", "pcsc:pcd 00 01"} {
-			expectRun(t, exitSuccess, testenv.IMPI, "card", "info", "--card", name, "--pin", "0123")
+			expectRun(t, cli.ExitSuccess, testenv.IMPI, "card", "info", "--card", name, "--pin", "0123")
 		}
 	}
-	expectRun(t, exitSuccess, `"state": "empty"`, "readers", "--json")
-	expectRun(t, exitUnreachable, testenv.Reader0, "card", "info", "--card", "pcsc:0")
-	expectRun(t, exitUnreachable, testenv.Reader1, "card", "info", "--card", "pcsc:Omnikey")
-	expectRun(t, exitSuccess, "pcsc:"+testenv.Reader0+"\npcsc:"+testenv.Reader1+"\n:4", "__complete", "card", "info", "--card", "pcsc:")
+	expectRun(t, cli.ExitSuccess, `"state": "empty"`, "readers", "--json")
+	expectRun(t, cli.ExitUnreachable, testenv.Reader0, "card", "info", "--card", "pcsc:0")
+	expectRun(t, cli.ExitUnreachable, testenv.Reader1, "card", "info", "--card", "pcsc:Omnikey")
+	expectRun(t, cli.ExitSuccess, "pcsc:"+testenv.Reader0+"\npcsc:"+testenv.Reader1+"\n:4", "__complete", "card", "info", "--card", "pcsc:")
 
 	require.NoError(t, serve.Stop())
 	assert.Contains(t, serve.Output(), "EF_IMSI")
 	assert.NotContains(t, serve.Output(), "30313233")
 	awaitReaders(testenv.Reader1 + "\n        no card")
-	expectRun(t, exitSuccess, testenv.IMPI, "card", "info", "--card", file, "--pin", "0123")
+	expectRun(t, cli.ExitSuccess, testenv.IMPI, "card", "info", "--card", file, "--pin", "0123")
 }
 
 func TestACardInAModem(t *testing.T) {
@@ -79,13 +80,13 @@ func TestACardInAModem(t *testing.T) {
 	require.NoError(t, err)
 	defer c.Close()
 	port := "at:" + testenv.Modem(t, c)
-	expectRun(t, exitSuccess, testenv.IMPI, "card", "info", "--card", port+"@9600", "--pin", "0123")
-	expectRun(t, exitSuccess, `"mode": "gba_u"`, "demo", "--json", "--card", port, "--k", testenv.K, "--opc", testenv.OPc)
-	expectRun(t, exitSuccess, "Ks_ext_NAF", "ue", "derive", "--card", port, "--naf", "naf.example.org")
+	expectRun(t, cli.ExitSuccess, testenv.IMPI, "card", "info", "--card", port+"@9600", "--pin", "0123")
+	expectRun(t, cli.ExitSuccess, `"mode": "gba_u"`, "demo", "--json", "--card", port, "--k", testenv.K, "--opc", testenv.OPc)
+	expectRun(t, cli.ExitSuccess, "Ks_ext_NAF", "ue", "derive", "--card", port, "--naf", "naf.example.org")
 
 	script := filepath.Join(t.TempDir(), "script")
 	require.NoError(t, os.WriteFile(script, []byte("reset\n00A4000C023F00 = 9000\n"), 0o600))
-	expectRun(t, exitSuccess, "the reset was left out", "card", "apdu", "--card", port, script)
+	expectRun(t, cli.ExitSuccess, "the reset was left out", "card", "apdu", "--card", port, script)
 }
 
 func TestTheAPDUPromptDecodesAndRemembers(t *testing.T) {

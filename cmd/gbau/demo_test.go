@@ -12,23 +12,37 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/file/text"
 )
 
 var demoKeys = []string{"--k", testenv.K, "--opc", testenv.OPc}
 
+type demoResult struct {
+	Application      gba.Application `json:"application"`
+	Algorithm        string          `json:"algorithm"`
+	Dialect          gba.Dialect     `json:"dialect"`
+	Mode             gba.Mode        `json:"mode"`
+	Mask             *gba.Mask       `json:"mask"`
+	KsIntNAFCompared bool            `json:"ks_int_naf_compared"`
+	NAFKey           text.Hex        `json:"naf_key"`
+	KsIntNAF         text.Hex        `json:"ks_int_naf"`
+	Certificate      string          `json:"certificate_subject"`
+}
+
 func demoJSON(t *testing.T, args ...string) (result demoResult) {
 	t.Helper()
 	stdout, stderr, status := gbau(t, append([]string{"demo", "--json"}, args...)...)
-	require.Equal(t, exitSuccess, status, stderr)
+	require.Equal(t, cli.ExitSuccess, status, stderr)
 	require.NoError(t, json.Unmarshal([]byte(stdout), &result))
 	return result
 }
 
 func TestTheDemoDrawsTheWholeRun(t *testing.T) {
 	stdout, stderr, status := gbau(t, "demo")
-	require.Equal(t, exitSuccess, status, stderr)
+	require.Equal(t, cli.ExitSuccess, status, stderr)
 	assert.Empty(t, stderr)
 	for _, want := range []string{`UICC +ME +BSF +HSS +NAF`, `MAC\* = MAC xor SHA-1\(IK\)`, `flipped bit`, `same Ks_ext_NAF`, `same Ks_int_NAF`, `/enrol`} {
 		assert.Regexp(t, want, stdout)
@@ -83,10 +97,10 @@ func TestTheDemoThroughPCSCD(t *testing.T) {
 	}
 	demoWithCards(t, func(t *testing.T, file string, use func(card string)) {
 		serve := testenv.Start(t, exec.Command("gbau", "card", "serve", "--card", file))
-		awaitReader(t, exitSuccess)
+		awaitReader(t, cli.ExitSuccess)
 		use("pcsc")
 		require.NoError(t, serve.Stop())
-		awaitReader(t, exitUnreachable)
+		awaitReader(t, cli.ExitUnreachable)
 	})
 }
 
@@ -100,7 +114,7 @@ func demoWithCards(t *testing.T, insert func(t *testing.T, file string, use func
 	} {
 		file := filepath.Join(t.TempDir(), "card.json")
 		_, stderr, status := gbau(t, slices.Concat([]string{"card", "new", file, "--imsi", testenv.IMSI}, demoKeys, strings.Fields(c.made))...)
-		require.Equal(t, exitSuccess, status, stderr)
+		require.Equal(t, cli.ExitSuccess, status, stderr)
 		insert(t, file, func(card string) {
 			args := slices.Concat([]string{"--card", card}, strings.Fields(c.run))
 			r, mask := demoJSON(t, slices.Concat(args, demoKeys)...), "none"
@@ -111,11 +125,11 @@ func demoWithCards(t *testing.T, insert func(t *testing.T, file string, use func
 			assert.Equal(t, card == file && r.Mode == gba.ModeU, r.KsIntNAFCompared)
 
 			stdout, stderr, status := gbau(t, slices.Concat([]string{"demo"}, args, demoKeys)...)
-			require.Equal(t, exitSuccess, status, stderr)
+			require.Equal(t, cli.ExitSuccess, status, stderr)
 			assert.Equal(t, card != file && r.Mode == gba.ModeU, strings.Contains(stdout, "cannot be read from a card in a reader"))
 
 			_, stderr, status = gbau(t, slices.Concat([]string{"demo", "--k", testenv.OPc, "--opc", testenv.K}, args)...)
-			assert.Equal(t, exitBadInput, status)
+			assert.Equal(t, cli.ExitBadInput, status)
 			assert.Contains(t, stderr, "keys")
 		})
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/internal/dev/testenv"
 )
 
@@ -79,7 +80,7 @@ func TestEveryCommandShownExists(t *testing.T) {
 			}
 		}
 	})
-	walk(newRootCommand(), func(cmd *cobra.Command) {
+	cli.Walk(newRootCommand(), func(cmd *cobra.Command) {
 		assert.Contains(t, cmd.Example, cmd.CommandPath(), "the example of %s", cmd.CommandPath())
 		checkShownCommands(t, cmd.Example)
 	})
@@ -130,7 +131,7 @@ func TestTheCommandReferenceIsCurrent(t *testing.T) {
 	var index, body strings.Builder
 	root := newRootCommand()
 	cell := strings.NewReplacer("|", `\|`, "*", `\*`, "<", "&lt;", "\n", " ")
-	walk(root, func(cmd *cobra.Command) {
+	cli.Walk(root, func(cmd *cobra.Command) {
 		if cmd.HasSubCommands() {
 			return
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/stretchr/testify/require"
 
+	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/hss"
 	"example.com/gbau/internal/dev/testenv"
 	"example.com/gbau/lab"
@@ -19,7 +20,7 @@ import (
 
 func TestCommandsAndFlagsAreKept(t *testing.T) {
 	var facts []string
-	walk(newRootCommand(), func(cmd *cobra.Command) {
+	cli.Walk(newRootCommand(), func(cmd *cobra.Command) {
 		facts = append(facts, cmd.CommandPath())
 		cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
 			value := " VALUE"

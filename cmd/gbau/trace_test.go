@@ -18,6 +18,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/card"
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/recording"
 	"example.com/gbau/conform"
 	"example.com/gbau/hss"
 	"example.com/gbau/internal/dev/testenv"
@@ -52,7 +54,7 @@ func TestTraceJSONHasTheExpectedExchanges(t *testing.T) {
 	require.NoError(t, json.Unmarshal(content, &want))
 	path := filepath.Join(recordingsDir, "annex-d.opensc-tool.log")
 
-	got := traceAsJSON(t, exitSuccess, path, "--show-keys")
+	got := traceAsJSON(t, cli.ExitSuccess, path, "--show-keys")
 	require.Len(t, got.Exchanges, len(want.Exchanges))
 	for i, w := range want.Exchanges {
 		w.Command, w.Summary = w.Header, got.Exchanges[i].Summary
@@ -61,7 +63,7 @@ func TestTraceJSONHasTheExpectedExchanges(t *testing.T) {
 		}
 		assert.Equal(t, w, got.Exchanges[i])
 	}
-	masked := traceAsJSON(t, exitSuccess, path)
+	masked := traceAsJSON(t, cli.ExitSuccess, path)
 	assert.Equal(t, "0020000108"+strings.Repeat("**", 8), masked.Exchanges[3].Command)
 	assert.Equal(t, "db20"+strings.Repeat("**", 32), masked.Exchanges[15].Data)
 }
@@ -71,10 +73,10 @@ func recordRun(t *testing.T) (capture, ladder string) {
 	capture = filepath.Join(t.TempDir(), "run.pcapng")
 	cmd := &cobra.Command{}
 	cmd.SetErr(io.Discard)
-	rec, err := (&recordFlags{pcap: capture}).start(cmd)
+	rec, err := (&recording.Flags{PCAP: capture}).Start(cmd)
 	require.NoError(t, err)
 	var out bytes.Buffer
-	rec.draw(&out, true)
+	rec.Draw(&out, true)
 
 	config := lab.Config{Subscribers: []hss.Subscriber{hss.NewSubscriber(testenv.IMSI, testenv.Keys())}}
 	config.BSF.Dial, config.NAF.Dial = rec.Dial(record.BSF, record.HSS, nil), rec.Dial(record.NAF, record.BSF, nil)
@@ -89,7 +91,7 @@ func recordRun(t *testing.T) (capture, ladder string) {
 	require.NoError(t, err)
 	require.NoError(t, resp.Body.Close())
 	require.Equal(t, http.StatusOK, resp.StatusCode)
-	require.NoError(t, rec.close())
+	require.NoError(t, rec.Close())
 	return capture, out.String()
 }
 
@@ -97,7 +99,7 @@ func TestRecordedRunIsDrawnAndJudged(t *testing.T) {
 	capture, ladder := recordRun(t)
 	t.Log("\n" + ladder)
 	replayed, stderr, status := gbau(t, append([]string{"trace", capture}, testKeyFlags...)...)
-	require.Equal(t, exitSuccess, status, replayed+stderr)
+	require.Equal(t, cli.ExitSuccess, status, replayed+stderr)
 	for _, drawn := range []string{ladder, replayed} {
 		for _, want := range []string{"MAC* = MAC xor SHA-1(IK)", "The flipped bit", "the same Ks_ext_NAF", "Ua 200 OK", "IK ********"} {
 			assert.Contains(t, drawn, want)
@@ -112,7 +114,7 @@ func TestRecordedRunIsDrawnAndJudged(t *testing.T) {
 
 func TestVersion1CaptureOpensWhole(t *testing.T) {
 	path := filepath.Join("testdata", "capture-v1.pcapng")
-	result := traceAsJSON(t, exitSuccess, append([]string{path}, testKeyFlags...)...)
+	result := traceAsJSON(t, cli.ExitSuccess, append([]string{path}, testKeyFlags...)...)
 	assert.Equal(t, "gbau", result.Format)
 	assert.Equal(t, conform.KeysRight, result.Keys)
 	assert.Empty(t, result.Unreadable)
@@ -152,7 +154,7 @@ func TestPageInChromium(t *testing.T) {
 	recording, page := filepath.Join(dir, "markup.pcap"), filepath.Join(dir, "report.html")
 	require.NoError(t, os.WriteFile(recording, bytes.Replace(content, []byte(btid), []byte(markup), 1), 0o600))
 	_, stderr, status := gbau(t, "trace", recording, "--html", page)
-	require.Equal(t, exitFailed, status, stderr)
+	require.Equal(t, cli.ExitFailed, status, stderr)
 
 	b := openInBrowser(t, page)
 	assert.Equal(t, "0", b.eval(`document.querySelectorAll("img, script, link, iframe, [onerror], [src]").length`))

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/report"
 	"example.com/gbau/internal/dev/testenv"
 )
@@ -21,7 +22,7 @@ import (
 func refusedFleet(t *testing.T, requests *atomic.Int64) []string {
 	keys := filepath.Join(t.TempDir(), "fleet.csv")
 	_, stderr, status := gbau(t, "ue", "load", "--ues", "4", "--write-keys", keys)
-	require.Equal(t, exitSuccess, status, stderr)
+	require.Equal(t, cli.ExitSuccess, status, stderr)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		requests.Add(1)
 		http.Error(w, "<img src=x>", http.StatusForbidden)
@@ -50,7 +51,7 @@ func TestASignalEndsALoadRunWithItsReport(t *testing.T) {
 func TestTheLoadPageInABrowser(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "load.html")
 	_, stderr, status := gbau(t, append(refusedFleet(t, new(atomic.Int64)), "--html", path)...)
-	require.Equal(t, exitFailed, status, stderr)
+	require.Equal(t, cli.ExitFailed, status, stderr)
 	page := openInBrowser(t, path)
 	assert.Contains(t, page.eval(`document.body.innerText`), "/<b>")
 	assert.Contains(t, page.eval(`document.body.innerText`), "403 Forbidden")

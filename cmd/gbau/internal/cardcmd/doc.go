@@ -1,0 +1,2 @@
+// Package cardcmd is "gbau card" and "gbau readers", a command to a file.
+package cardcmd

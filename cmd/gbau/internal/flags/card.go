@@ -1,0 +1,155 @@
+package flags
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"example.com/gbau/apdu"
+	"example.com/gbau/apdu/modem"
+	"example.com/gbau/apdu/pcsc"
+	"example.com/gbau/card"
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/gba"
+	"example.com/gbau/internal/sim/terminal"
+)
+
+// Card are --card and the flags that go with it.
+type Card struct {
+	Name       string
+	App        gba.Application
+	pin        string
+	LastPINTry bool
+}
+
+// Add adds the flags to a command that cannot do without a card.
+func (f *Card) Add(cmd *cobra.Command) {
+	f.AddOptional(cmd)
+	_ = cmd.MarkFlagRequired("card")
+}
+
+func (f *Card) AddOptional(cmd *cobra.Command) {
+	set := cmd.Flags()
+	set.StringVar(&f.Name, "card", "", "the `CARD`: a card file, pcsc, pcsc:N, pcsc:PART-OF-NAME or at:DEVICE[@BAUD]")
+	set.TextVar(&f.App, "app", gba.USIM, "the `APPLICATION` on the card: usim or isim")
+	set.StringVar(&f.pin, "pin", "", "the card's `PIN`, tried once at most (or set GBAU_PIN)")
+	set.BoolVar(&f.LastPINTry, "last-pin-try", false, "send a PIN even if a wrong one would block the card")
+	_ = cmd.RegisterFlagCompletionFunc("card", completeCard)
+}
+
+// TerminalConfig returns the application and the PIN. open has checked them.
+func (f *Card) TerminalConfig() terminal.Config {
+	return terminal.Config{Application: f.App, PIN: cmp.Or(f.pin, os.Getenv("GBAU_PIN")), LastPINTry: f.LastPINTry}
+}
+
+// OpenedCard is a card of any kind, held for the length of a command.
+type OpenedCard struct {
+	io.Closer
+	// Link is the card itself, with whichever optional interfaces it has.
+	Link apdu.Transmitter
+	// Software is set for a card file.
+	Software *card.Card
+	// Place names the file, the reader or the port.
+	Place string
+}
+
+// Finish is Close for a defer. It adds to *err why a card file could not be saved.
+func (c *OpenedCard) Finish(err *error) {
+	if closeErr := c.Close(); closeErr != nil {
+		*err = errors.Join(*err, closeErr)
+	}
+}
+
+// Open opens the card. Its errors carry their exit status.
+func (f *Card) Open() (*OpenedCard, error) {
+	if err := terminal.CheckPIN(f.TerminalConfig().PIN); err != nil {
+		return nil, cli.BadInput(fmt.Errorf("the PIN was not sent: %w", err))
+	}
+	kind, rest, _ := strings.Cut(f.Name, ":")
+	switch strings.ToLower(kind) {
+	case "pcsc":
+		return openReader(rest)
+	case "at":
+		return openModem(rest)
+	}
+	if f.Name == "" {
+		return nil, cli.BadInput(errors.New("--card is empty: give a card file, pcsc or at:DEVICE"))
+	}
+	c, err := card.Open(f.Name)
+	if errors.Is(err, os.ErrNotExist) {
+		return nil, cli.BadInput(fmt.Errorf("%w\nMake a card file with 'gbau card new', or use --card pcsc for a reader", err))
+	}
+	if errors.Is(err, card.ErrInUse) {
+		return nil, cli.Unreachable(err)
+	}
+	if err != nil {
+		return nil, cli.BadInput(err)
+	}
+	return &OpenedCard{Closer: c, Link: c, Software: c, Place: f.Name}, nil
+}
+
+func openReader(selector string) (*OpenedCard, error) {
+	c, err := pcsc.Open(selector)
+	if err != nil {
+		return nil, cli.Unreachable(err)
+	}
+	// One transaction for the whole command, which Close ends.
+	if err = c.Begin(); errors.Is(err, apdu.ErrReset) {
+		err = c.Begin()
+	}
+	if err != nil {
+		_ = c.Close()
+		return nil, cli.Unreachable(err)
+	}
+	return &OpenedCard{Closer: c, Link: c, Place: c.Reader()}, nil
+}
+
+func openModem(port string) (*OpenedCard, error) {
+	var config modem.Config
+	device, speed, hasSpeed := strings.Cut(port, "@")
+	if hasSpeed {
+		var err error
+		if config.Baud, err = strconv.Atoi(speed); err != nil || config.Baud <= 0 {
+			return nil, cli.BadInput(fmt.Errorf("%q is not a speed, as in at:/dev/ttyS0@9600", speed))
+		}
+	}
+	if device == "" {
+		return nil, cli.BadInput(errors.New("at: needs a serial port, as in at:/dev/ttyUSB2 or at:COM5"))
+	}
+	c, err := modem.Open(device, config)
+	if err != nil {
+		return nil, cli.Unreachable(err)
+	}
+	return &OpenedCard{Closer: c, Link: c, Place: device}, nil
+}
+
+// cardAdvice is what to try next after the errors that any card can give.
+var cardAdvice = []struct {
+	cause  error
+	advice string
+	status int
+}{
+	{terminal.ErrPINNeeded, "Give it with --pin or GBAU_PIN.", cli.ExitBadInput},
+	{terminal.ErrPINWrong, "It was tried once. Check it, and any leading zeros, before the next run.", cli.ExitFailed},
+	{terminal.ErrPINLastTry, "If you are sure of it, add --last-pin-try.", cli.ExitFailed},
+	{terminal.ErrPINRepeated, "Correct it, or add --last-pin-try to send every PIN as it is written.", cli.ExitFailed},
+	{terminal.ErrNotUICC, "Use a 3G or later card, or choose another reader from 'gbau readers'.", cli.ExitFailed},
+	{terminal.ErrPINBlocked, "Unblock it in a phone, or with UNBLOCK PIN through 'gbau card apdu'.", cli.ExitFailed},
+	{terminal.ErrNoApplication, "'gbau card info' lists the card's applications, and --app chooses one.", cli.ExitFailed},
+}
+
+// AdviseOnCard adds the next thing to try to an error of package terminal.
+func AdviseOnCard(err error) error {
+	for _, a := range cardAdvice {
+		if errors.Is(err, a.cause) {
+			return cli.WithStatus(fmt.Errorf("%w\n%s", err, a.advice), a.status)
+		}
+	}
+	return err
+}

@@ -1,0 +1,64 @@
+package flags
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/report"
+	"example.com/gbau/internal/file/safefile"
+)
+
+// Report name the files that a command's report goes to.
+type Report struct{ HTML, junit string }
+
+func (f *Report) Add(cmd *cobra.Command) {
+	f.AddHTML(cmd)
+	cmd.Flags().StringVar(&f.junit, "junit", "", "write the verdicts to `FILE` as JUnit XML")
+}
+
+// AddHTML is add for a command that gives no verdicts.
+func (f *Report) AddHTML(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.HTML, "html", "", "write a report to `FILE` as one self-contained page")
+}
+
+// Validate refuses, before the work is done, a report that has nowhere to go or would replace one of the inputs.
+func (f *Report) Validate(cmd *cobra.Command) error {
+	if f.HTML != "" && filepath.Clean(f.HTML) == filepath.Clean(f.junit) {
+		return cli.BadInput(fmt.Errorf("--html and --junit both name %s", f.HTML))
+	}
+	for _, path := range []string{f.HTML, f.junit} {
+		if path == "" {
+			continue
+		}
+		if _, err := os.Stat(filepath.Dir(path)); err != nil {
+			return cli.BadInput(fmt.Errorf("cannot write the report %s: %w", path, err))
+		}
+		if err := cli.RefuseOverwrite(path, cli.InputFiles(cmd)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Write creates the reports that were asked for.
+func (f *Report) Write(page report.Page) error {
+	if err := WriteReport(f.junit, func(w io.Writer) error { return report.JUnit(w, page) }); err != nil {
+		return err
+	}
+	return WriteReport(f.HTML, func(w io.Writer) error { return report.HTML(w, page) })
+}
+
+func WriteReport(path string, fill func(io.Writer) error) error {
+	if path == "" {
+		return nil
+	}
+	if err := safefile.Stream(path, fill); err != nil {
+		return cli.BadInput(fmt.Errorf("cannot write the report %s: %w", path, err))
+	}
+	return nil
+}

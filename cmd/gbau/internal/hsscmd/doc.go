@@ -1,0 +1,2 @@
+// Package hsscmd is the "gbau hss" commands that keep subscribers, a command to a file.
+package hsscmd

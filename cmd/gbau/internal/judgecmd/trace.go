@@ -1,0 +1,202 @@
+package judgecmd
+
+import (
+	"bufio"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"example.com/gbau/aka"
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/flags"
+	"example.com/gbau/cmd/gbau/internal/recording"
+	"example.com/gbau/cmd/gbau/internal/report"
+	"example.com/gbau/conform"
+	"example.com/gbau/gba"
+	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/flow/tracefile"
+)
+
+type traceFlags struct {
+	keys    *flags.Keys
+	reports flags.Report
+	config  conform.TraceConfig
+	imsi    string
+	fold    bool
+	quiet   bool
+
+	keysErr error // why the key file gave no keys for the card in the recording
+}
+
+func NewTrace() *cobra.Command {
+	var f traceFlags
+	cmd := &cobra.Command{
+		Use:   "trace FILE",
+		Short: "Decode a recording of APDUs, and judge terminal and card by Annex D",
+		Long: `Decode a recording, and judge the terminal and the card in it separately.
+
+FILE, or standard input for "-", may be a scriptor script or its output, a log of
+pcscd --apdu, pySim, opensc-tool, AT+CSIM or AT+CGLA, a GSMTAP capture, or a
+capture made with --pcap. With the card's keys, MAC*, RES, AUTS and Ks_ext_NAF
+are verified too. A rule that the recording cannot show is skipped.
+
+Exit status: 1 if a rule fails; 2 if the file is no recording or the keys are
+not the card's. Lines that cannot be read are listed, and the rest is judged.`,
+		Example: `  gbau trace pcscd.log
+  gbau trace phone.pcapng --fold --keys keys.csv --html report.html
+  pcscd --foreground --apdu | gbau trace -`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: f.run,
+	}
+	f.keys = flags.AddKeys(cmd)
+	f.reports.Add(cmd)
+	recording.AddShowKeys(cmd, &f.config.ShowKeys)
+	set := cmd.Flags()
+	set.StringVar(&f.imsi, "imsi", "", "the `IMSI` to look up in --keys, if the recording does not show it")
+	set.TextVar(&f.config.Dialect, "dialect", gba.Published, "the protocols' `version`: published, or draft to let the draft mask pass")
+	set.BoolVar(&f.fold, "fold", false, "draw a run of routine SELECT and READ exchanges as one line")
+	set.BoolVarP(&f.quiet, "quiet", "q", false, "print the verdicts without the exchanges")
+	return cmd
+}
+
+func (f *traceFlags) run(cmd *cobra.Command, args []string) error {
+	if err := cmp.Or(f.reports.Validate(cmd), f.prepareKeys()); err != nil {
+		return err
+	}
+	name, in, err := openRecording(cmd, args)
+	if err != nil {
+		return cli.BadInput(err)
+	}
+	defer in.Close()
+
+	view := newTraceView(cmd, f)
+	result, err := conform.Trace(tracefile.Tap{Reader: flushingReader{in, view.out}, Handler: view}, f.config)
+	view.flush()
+	if err == nil && view.shown == 0 && len(result.Unreadable) > 0 {
+		first := result.Unreadable[0]
+		err = fmt.Errorf("nothing in it can be read; %s %d: %s", view.format.Unit(), first.Line, first.Reason)
+	}
+	if err != nil {
+		err = cli.BadInput(fmt.Errorf("%s: %w", name, err))
+		view.abort(err)
+		return err
+	}
+
+	page := f.page(name, result, view)
+	for _, note := range unreadableNotes(result, view.format) {
+		fmt.Fprintf(cmd.ErrOrStderr(), "gbau: %s: %s\n", text.Safe(name), text.Safe(note))
+	}
+	if err := cmp.Or(view.finish(result, page), f.reports.Write(page)); err != nil {
+		return err
+	}
+	return page.Failure
+}
+
+func (f *traceFlags) outcome(result conform.TraceReport) error {
+	switch {
+	case result.Keys == conform.KeysWrong:
+		return cli.BadInput(errors.New("these are not the keys of the card in the recording: nothing that it accepted or answered verifies.\n" +
+			"Check K, OP against OPc, and the algorithm; 'gbau explain' with a RAND and AUTN from the recording names the cause"))
+	case f.keysErr != nil && result.Keys == conform.KeysAbsent:
+		return fmt.Errorf("%w\nIf the recording does not show the card's IMSI, give --imsi", f.keysErr)
+	case slices.ContainsFunc(result.Findings, func(f conform.Finding) bool { return f.Verdict == conform.Fail }):
+		return cli.ErrReported
+	}
+	return nil
+}
+
+func (f *traceFlags) prepareKeys() (err error) {
+	var imsi gba.IMSI
+	if f.imsi != "" {
+		if imsi, err = gba.ParseIMSI(f.imsi); err != nil {
+			return cli.BadInput(fmt.Errorf("--imsi: %w", err))
+		}
+	}
+	switch {
+	case !f.keys.Given():
+	case f.keys.File == "" || imsi != "":
+		f.config.Keys, err = f.keys.Keys(imsi, "")
+	default:
+		if _, err := os.Stat(f.keys.File); err != nil {
+			return cli.BadInput(fmt.Errorf("--keys: %w", err))
+		}
+		f.config.FindKeys = func(imsi gba.IMSI, iccid string) (keys aka.Keys) {
+			keys, f.keysErr = f.keys.Keys(imsi, iccid)
+			return keys
+		}
+	}
+	return err
+}
+
+func openRecording(cmd *cobra.Command, args []string) (name string, in io.ReadCloser, err error) {
+	switch {
+	case len(args) == 0 && cli.IsTerminal(cmd.InOrStdin()):
+		return "", nil, errors.New(`name the recording's FILE, or "-" for standard input`)
+	case len(args) == 0 || args[0] == "-":
+		return "standard input", io.NopCloser(cmd.InOrStdin()), nil
+	}
+	in, err = os.Open(args[0])
+	return args[0], in, err
+}
+
+// A flushingReader writes out what is decoded before it waits for more, so that a live log is shown as it grows.
+type flushingReader struct {
+	io.Reader
+	out *bufio.Writer
+}
+
+func (r flushingReader) Read(p []byte) (int, error) {
+	_ = r.out.Flush() // the writer keeps the error for the last Flush
+	return r.Reader.Read(p)
+}
+
+var keyFits = map[conform.KeyFit]string{
+	conform.KeysAbsent:   "none, so MAC*, RES, AUTS and Ks_ext_NAF are not verified",
+	conform.KeysUnproven: "nothing in the recording shows whether they are the card's",
+	conform.KeysRight:    "fit the recording",
+	conform.KeysWrong:    "wrong: not those of the card in the recording",
+}
+
+func (f *traceFlags) page(name string, result conform.TraceReport, view *traceView) report.Page {
+	page := report.Page{
+		Title:    "gbau trace: " + filepath.Base(name),
+		Facts:    []decode.Field{decode.Text("Recording", fmt.Sprintf("%s, %d card exchanges", result.Format, view.exchanges))},
+		Notes:    unreadableNotes(result, view.format),
+		Findings: result.Findings,
+		Messages: view.kept,
+		ShowKeys: f.config.ShowKeys,
+		Failure:  f.outcome(result),
+	}
+	if result.IMSI != "" {
+		page.Facts = append(page.Facts, decode.Text("IMSI", string(result.IMSI)))
+	}
+	page.Facts = append(page.Facts, decode.Text("Keys", keyFits[result.Keys]))
+	if result.Mask != nil {
+		page.Facts = append(page.Facts, decode.Text("Mask", result.Mask.String()))
+	}
+	if result.Keys == conform.KeysWrong {
+		page.Notes = append(page.Notes, "The keys are not the card's, so the rules that need them were not judged.")
+	}
+	if view.omitted > 0 {
+		page.Notes = append(page.Notes, fmt.Sprintf("The diagram ends after %d messages. The verdicts cover the other %d too.", len(view.kept), view.omitted))
+	}
+	return page
+}
+
+func unreadableNotes(result conform.TraceReport, format tracefile.Format) []string {
+	var notes []string
+	for _, u := range result.Unreadable {
+		notes = append(notes, fmt.Sprintf("%s %d: %s", format.Unit(), u.Line, u.Reason))
+	}
+	if more := result.UnreadableCount - len(result.Unreadable); more > 0 {
+		notes = append(notes, fmt.Sprintf("%d more %ss cannot be read", more, format.Unit()))
+	}
+	return notes
+}

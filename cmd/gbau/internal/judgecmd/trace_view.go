@@ -1,0 +1,140 @@
+package judgecmd
+
+import (
+	"bufio"
+	"bytes"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/report"
+	"example.com/gbau/conform"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/flow/record"
+	"example.com/gbau/internal/flow/tracefile"
+)
+
+// maxPageMessages keeps a page within what a browser opens quickly.
+const maxPageMessages = 10_000
+
+// A traceView prints a recording while it is read, as a ladder or as JSON.
+type traceView struct {
+	cmd     *cobra.Command
+	flags   *traceFlags
+	out     *bufio.Writer
+	decoder decode.Decoder
+	format  tracefile.Format
+
+	ladder *report.Ladder
+	list   *report.ExchangeList
+
+	shown, exchanges int
+	kept             []decode.Message
+	omitted          int
+}
+
+func newTraceView(cmd *cobra.Command, set *traceFlags) *traceView {
+	v := &traceView{cmd: cmd, flags: set, out: bufio.NewWriterSize(cmd.OutOrStdout(), 64<<10)}
+	v.decoder.OnExchange = v.exchange
+	if cli.WantsJSON(cmd) {
+		v.list = report.NewExchangeList(v.out, set.config.ShowKeys)
+	}
+	return v
+}
+
+// Start implements tracefile.Handler.
+func (v *traceView) Start(format tracefile.Format) {
+	v.format = format
+	if v.list == nil && !v.flags.quiet {
+		options := report.LadderOptions{ShowKeys: v.flags.config.ShowKeys, Colour: cli.UseColour(v.cmd.OutOrStdout()), Fold: v.flags.fold, Numbers: true}
+		if format != tracefile.FormatGBAU {
+			options.Lanes = []record.Party{record.UICC, record.ME}
+		}
+		v.ladder = report.NewLadder(v.out, options)
+	}
+	if v.ladder != nil || v.flags.reports.HTML != "" {
+		v.decoder.OnMessage = v.message
+	}
+}
+
+// Event implements tracefile.Handler.
+func (v *traceView) Event(e record.Event) {
+	if e.Kind != record.Gap {
+		v.shown++
+	}
+	v.decoder.Event(e)
+}
+
+// Problem implements tracefile.Handler.
+func (v *traceView) Problem(p tracefile.Problem) {
+	v.decoder.Flush()
+	note := decode.NewNote(record.ME, fmt.Sprintf("Unreadable %s %d: %s", v.format.Unit(), p.Line, p.Reason))
+	note.Line = p.Line
+	v.message(note)
+}
+
+func (v *traceView) exchange(x *decode.Exchange) {
+	if v.exchanges++; v.list != nil && !v.flags.quiet {
+		v.list.Add(x)
+	}
+}
+
+func (v *traceView) message(m decode.Message) {
+	if v.ladder != nil {
+		v.ladder.Add(m)
+	}
+	switch {
+	case v.flags.reports.HTML == "":
+	case len(v.kept) < maxPageMessages:
+		v.kept = append(v.kept, m)
+	default:
+		v.omitted++
+	}
+}
+
+func (v *traceView) flush() {
+	v.decoder.Flush()
+	if v.ladder != nil {
+		_ = v.ladder.Flush() // out keeps the error
+	}
+}
+
+// abort leaves standard output well-formed when reading fails midway.
+func (v *traceView) abort(err error) {
+	if v.list != nil && v.exchanges > 0 {
+		_ = finishJSON(v, cli.Failure{Error: err.Error(), ExitStatus: cli.ExitStatus(err)})
+	}
+	_ = v.out.Flush()
+}
+
+func (v *traceView) finish(result conform.TraceReport, page report.Page) error {
+	if v.list != nil {
+		return finishJSON(v, result)
+	}
+	if v.ladder != nil {
+		fmt.Fprintln(v.out)
+	}
+	var facts []cli.Field
+	for _, f := range page.Facts {
+		facts = append(facts, cli.NewField(f.Name, f.Value))
+	}
+	if result.UnreadableCount > 0 {
+		facts = append(facts, cli.NewField("Unreadable", fmt.Sprintf("%d of its %ss, so the verdicts cover only the rest", result.UnreadableCount, v.format.Unit())))
+	}
+	cli.PrintFields(v.out, facts...)
+	fmt.Fprintln(v.out)
+	report.ShortVerdicts(v.out, result.Findings, cli.UseColour(v.cmd.OutOrStdout()))
+	return v.out.Flush()
+}
+
+// finishJSON ends the object that the list of exchanges began with the members of rest.
+func finishJSON[T any](v *traceView, rest T) error {
+	cli.MarkEmitted(v.cmd)
+	var object bytes.Buffer
+	if err := cli.WriteJSON(&object, rest); err != nil {
+		return err
+	}
+	v.list.Close(object.Bytes())
+	return v.out.Flush()
+}

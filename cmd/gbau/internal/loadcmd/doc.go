@@ -1,0 +1,2 @@
+// Package loadcmd is "gbau ue load", which runs a fleet of UEs.
+package loadcmd

@@ -1,0 +1,168 @@
+package loadcmd
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"iter"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/flags"
+	"example.com/gbau/cmd/gbau/internal/provision"
+	"example.com/gbau/hss"
+	"example.com/gbau/internal/file/keyfile"
+	"example.com/gbau/internal/file/safefile"
+	"example.com/gbau/lab"
+)
+
+const defaultUEs = 1000
+
+// populationFlags say which subscribers a fleet has: made up, or those of a key file.
+type populationFlags struct {
+	keys  *flags.Keys
+	ues   int
+	gbaME float64
+	shard shardValue
+}
+
+func (f *populationFlags) add(cmd *cobra.Command) {
+	f.keys, f.shard = flags.AddKeyDefaults(cmd), shardValue{1, 1}
+	set := cmd.Flags()
+	set.StringVar(&f.keys.File, "keys", "", "take the subscribers from this key `FILE`")
+	set.IntVar(&f.ues, "ues", 0, "the `number` of UEs in all shards together (default 1000, or all of --keys)")
+	set.Float64Var(&f.gbaME, "gba-me", 0, "the `share` of made-up cards, 0 to 1, that do only GBA_ME")
+	set.Var(&f.shard, "shard", "run only the I-th of every N subscribers, to split a fleet between machines")
+}
+
+func (f *populationFlags) validate(cmd *cobra.Command) error {
+	changed := cmd.Flags().Changed
+	switch {
+	case changed("ues") && (f.ues < 1 || f.ues > lab.MaxUEs):
+		return fmt.Errorf("--ues is %d, not between 1 and %d", f.ues, lab.MaxUEs)
+	case !(f.gbaME >= 0 && f.gbaME <= 1):
+		return errors.New("--gba-me is a share between 0 and 1, such as 0.2")
+	case f.keys.File != "" && changed("gba-me"):
+		return errors.New("with --keys the file's uicc column says which cards do GBA_ME: give --gba-me to --write-keys")
+	case f.keys.File != "":
+		return nil
+	}
+	for _, name := range []string{"op", "opc", "algorithm", "res-length", "iterations"} {
+		if changed(name) {
+			return fmt.Errorf("--%s fills in what a key file leaves out, so it needs --keys", name)
+		}
+	}
+	if f.ues == 0 {
+		f.ues = defaultUEs
+	}
+	return nil
+}
+
+// subscribers yields this shard's subscribers, the same ones on every pass, until ctx ends.
+func (f *populationFlags) subscribers(ctx context.Context) iter.Seq2[hss.Subscriber, error] {
+	all := f.fromFile()
+	if f.keys.File == "" {
+		all = lab.Subscribers(f.ues, f.gbaME)
+	}
+	return func(yield func(hss.Subscriber, error) bool) {
+		n := 0
+		for s, err := range all {
+			if err == nil {
+				err = ctx.Err()
+			}
+			if (err != nil || n%f.shard.of == f.shard.number-1) && !yield(s, err) {
+				return
+			}
+			if n++; err != nil || n == f.ues {
+				return
+			}
+		}
+		if n < f.ues {
+			yield(hss.Subscriber{}, fmt.Errorf("--ues is %d, but %s holds %s", f.ues, f.keys.File, cli.SubscriberCount(n)))
+		}
+	}
+}
+
+func (f *populationFlags) fromFile() iter.Seq2[hss.Subscriber, error] {
+	var piped *bytes.Buffer // a pipe gives its content only once
+	return func(yield func(hss.Subscriber, error) bool) {
+		defaults, err := f.keys.FileDefaults()
+		var in io.Reader
+		if piped != nil {
+			in = bytes.NewReader(piped.Bytes())
+		} else if file, openErr := os.Open(f.keys.File); openErr != nil {
+			err = fmt.Errorf("--keys: %w", openErr)
+		} else {
+			defer file.Close()
+			if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+				in = file
+			} else {
+				piped = new(bytes.Buffer)
+				in = io.TeeReader(file, piped)
+			}
+		}
+		if err != nil {
+			yield(hss.Subscriber{}, err)
+			return
+		}
+		for record, err := range keyfile.NewReader(in, defaults).All() {
+			if err != nil {
+				err = fmt.Errorf("%s: %w", f.keys.File, err)
+			}
+			if !yield(provision.Subscriber(&record), err) {
+				return
+			}
+		}
+	}
+}
+
+// write makes a key file, and never replaces one: a network may have been provisioned with it.
+func (f *populationFlags) write(cmd *cobra.Command, path string) error {
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+		return cli.BadInput(fmt.Errorf("--write-keys: %s: %w; its keys would be lost, so choose another name", path, fs.ErrExist))
+	}
+	var result struct {
+		File        string `json:"file"`
+		Subscribers int    `json:"subscribers"`
+	}
+	result.File = path
+	err := safefile.Stream(path, func(w io.Writer) error {
+		return keyfile.WriteCSV(w, func(yield func(keyfile.Record, error) bool) {
+			for s, err := range f.subscribers(cmd.Context()) {
+				if result.Subscribers++; !yield(provision.Record(&s), err) {
+					return
+				}
+			}
+		})
+	})
+	if err != nil {
+		return flags.StoreError(err)
+	}
+	return cli.Emit(cmd, result, func(w io.Writer) {
+		fmt.Fprintf(w, "Wrote %s to %s. 'gbau hss import' reads it.\n", cli.SubscriberCount(result.Subscribers), path)
+	})
+}
+
+// shardValue is --shard I/N.
+type shardValue struct{ number, of int }
+
+func (v *shardValue) Type() string   { return "I/N" }
+func (v *shardValue) String() string { return fmt.Sprintf("%d/%d", v.number, v.of) }
+
+func (v *shardValue) Set(s string) error {
+	first, second, _ := strings.Cut(s, "/")
+	number, errNumber := strconv.Atoi(first)
+	of, errOf := strconv.Atoi(second)
+	if errNumber != nil || errOf != nil || number < 1 || number > of {
+		return errors.New("a shard is I/N with I from 1 to N, such as 2/4")
+	}
+	*v = shardValue{number, of}
+	return nil
+}

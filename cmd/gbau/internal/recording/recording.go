@@ -1,0 +1,200 @@
+package recording
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+
+	"github.com/spf13/cobra"
+
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/report"
+	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/flow/record"
+)
+
+// Flags are the flags of every command that talks to a card or a peer.
+type Flags struct {
+	Trace    bool
+	PCAP     string
+	ShowKeys bool
+}
+
+func (f *Flags) Add(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&f.Trace, "trace", false, "draw every exchange on standard error")
+	cmd.Flags().StringVar(&f.PCAP, "pcap", "", "record the exchanges in `FILE` for Wireshark; it holds raw keys and PINs")
+	AddShowKeys(cmd, &f.ShowKeys)
+}
+
+func AddShowKeys(cmd *cobra.Command, value *bool) {
+	cmd.Flags().BoolVar(value, "show-keys", false, "print keys and PINs instead of masking them")
+}
+
+// A Recording draws and captures what passes through the seams that it wraps with
+// Card, HTTP and Dial. If nobody wants it, those return their argument unchanged.
+type Recording struct {
+	*record.Recorder
+	flags  Flags
+	stderr io.Writer
+
+	mu       sync.Mutex
+	closed   bool
+	hidden   bool
+	decoder  decode.Decoder
+	ladders  []*report.Ladder
+	keeping  bool
+	kept     []decode.Message
+	file     *os.File
+	capture  *record.CaptureWriter
+	writeErr error
+}
+
+// Start begins what the flags ask for. The ladder has the given lanes, or all five.
+func (f *Flags) Start(cmd *cobra.Command, lanes ...record.Party) (*Recording, error) {
+	r := &Recording{flags: *f, stderr: cmd.ErrOrStderr()}
+	r.decoder.OnMessage = r.message
+	if f.PCAP != "" {
+		if err := cli.RefuseOverwrite(f.PCAP, cli.InputFiles(cmd)); err != nil {
+			return nil, err
+		}
+		if err := r.createCapture(); err != nil {
+			return nil, cli.BadInput(fmt.Errorf("--pcap: %w", err))
+		}
+		r.enable()
+	}
+	if f.Trace {
+		r.Draw(r.stderr, false, lanes...)
+	}
+	return r, nil
+}
+
+func (r *Recording) createCapture() (err error) {
+	if r.file, err = os.OpenFile(r.flags.PCAP, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err != nil {
+		return err
+	}
+	// A file that was there keeps its mode unless it is set. A pipe to Wireshark is left alone.
+	info, err := r.file.Stat()
+	if err == nil && info.Mode().IsRegular() {
+		err = r.file.Chmod(0o600)
+	}
+	if err == nil {
+		r.capture, err = record.NewCaptureWriter(r.file)
+	}
+	if err != nil {
+		_ = r.file.Close()
+	}
+	return err
+}
+
+func (r *Recording) enable() {
+	if r.Recorder == nil {
+		r.Recorder = record.New(r.event, nil)
+	}
+}
+
+// Draw adds a ladder on w, with or without routine exchanges folded. Call it before wrapping a seam.
+func (r *Recording) Draw(w io.Writer, fold bool, lanes ...record.Party) {
+	r.enable()
+	r.ladders = append(r.ladders, report.NewLadder(w, report.LadderOptions{
+		Lanes: lanes, ShowKeys: r.flags.ShowKeys, Colour: cli.UseColour(w), Fold: fold,
+	}))
+}
+
+// Keep makes messages return the flow. Call it before wrapping a seam.
+func (r *Recording) Keep() {
+	r.enable()
+	r.keeping = true
+}
+
+// Messages returns the flow so far.
+func (r *Recording) Messages() []decode.Message {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.decoder.Flush()
+	return r.kept
+}
+
+// Note adds a remark in one party's lane.
+func (r *Recording) Note(at record.Party, summary string, fields ...decode.Field) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.decoder.Flush()
+	r.message(decode.NewNote(at, summary, fields...))
+}
+
+// Heading starts a part of the flow.
+func (r *Recording) Heading(title string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.decoder.Flush()
+	r.message(decode.Message{Shape: decode.Heading, Summary: title})
+}
+
+// Undrawn runs what is no part of the flow, such as a look at both ends. It is captured,
+// but only notes are drawn.
+func (r *Recording) Undrawn(run func() error) error {
+	hide := func(hidden bool) {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.decoder.Flush()
+		r.hidden = hidden
+	}
+	hide(true)
+	defer hide(false)
+	return run()
+}
+
+func (r *Recording) event(e record.Event) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.closed {
+		return
+	}
+	if r.capture != nil && r.writeErr == nil {
+		r.writeErr = r.capture.Write(e)
+	}
+	r.decoder.Event(e)
+}
+
+func (r *Recording) message(m decode.Message) {
+	if r.hidden && m.Shape != decode.Note {
+		return
+	}
+	for _, ladder := range r.ladders {
+		ladder.Add(m)
+	}
+	if r.keeping {
+		r.kept = append(r.kept, m)
+	}
+}
+
+// Close ends the ladders and the capture. Later events, and later calls, are ignored.
+func (r *Recording) Close() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.closed {
+		return nil
+	}
+	r.closed = true
+	r.decoder.Flush()
+	for _, ladder := range r.ladders {
+		_ = ladder.Flush() // a closed pipe must not fail the run that it was watching
+	}
+	if r.file == nil {
+		return nil
+	}
+	if err := cmp.Or(r.writeErr, r.file.Close()); err != nil {
+		return cli.BadInput(fmt.Errorf("--pcap: the capture is incomplete: %w", err))
+	}
+	fmt.Fprintf(r.stderr, "Recorded in %s, which holds raw bytes: keys and PINs are not masked.\n", r.flags.PCAP)
+	return nil
+}
+
+// Finish is close for a defer: it sets *err unless the command has already failed.
+func (r *Recording) Finish(err *error) {
+	if closeErr := r.Close(); *err == nil {
+		*err = closeErr
+	}
+}

@@ -1,0 +1,109 @@
+package servecmd
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"net"
+	"os"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+	"github.com/spf13/cobra"
+
+	"example.com/gbau/bsf"
+	"example.com/gbau/bsf/redisstore"
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/service"
+)
+
+// bsfFlags are a BSF's own settings, apart from its name, its ports and its HSS.
+type bsfFlags struct {
+	keyLifetime                  time.Duration
+	policy, store                string
+	maxChallenges, maxBootstraps int
+}
+
+func (f *bsfFlags) add(cmd *cobra.Command) {
+	set := cmd.Flags()
+	set.DurationVar(&f.keyLifetime, "key-lifetime", bsf.DefaultKeyLifetime, "how long a key lasts, unless the subscriber's settings say")
+	set.StringVar(&f.policy, "policy", "", "a YAML `file` that says what each NAF gets on Zn")
+	set.StringVar(&f.store, "store", "", "a redis:// `URL` at which BSFs share their state (or GBAU_STORE; default memory)")
+	set.IntVar(&f.maxChallenges, "max-challenges", bsf.DefaultMaxChallenges, "how many challenges may await a response")
+	set.IntVar(&f.maxBootstraps, "max-bootstraps", bsf.DefaultMaxBootstraps, "how many bootstraps may be stored")
+}
+
+// config reads the policy and opens the store, which the service's drain closes.
+func (f *bsfFlags) config(s *service.Service) (bsf.Config, error) {
+	config := bsf.Config{
+		KeyLifetime: f.keyLifetime, MaxChallenges: f.maxChallenges, MaxBootstraps: f.maxBootstraps,
+		Logger: s.Logger, Observe: s.Observe,
+	}
+	// In a Config, zero would mean the default.
+	if f.keyLifetime <= 0 || f.maxChallenges <= 0 || f.maxBootstraps <= 0 {
+		return config, cli.BadInput(errors.New("--key-lifetime, --max-challenges and --max-bootstraps must be above zero"))
+	}
+	var err error
+	if f.policy != "" {
+		if config.Policy, err = readPolicy(f.policy); err != nil {
+			return config, cli.BadInput(err)
+		}
+	}
+	config.Store, err = f.openStore(s)
+	return config, err
+}
+
+func readPolicy(path string) (*bsf.Policy, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, fmt.Errorf("--policy: %w", err)
+	}
+	defer file.Close()
+	policy, err := bsf.ReadPolicy(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return policy, nil
+}
+
+func (f *bsfFlags) openStore(s *service.Service) (bsf.Store, error) {
+	address := f.store
+	if address == "" {
+		address = os.Getenv("GBAU_STORE")
+	}
+	if address == "" || address == "memory" {
+		return nil, nil
+	}
+	redis.SetLogger(redisLogger{s.Logger})
+	store, err := redisstore.Open(s.Cmd.Context(), address)
+	if _, network := errors.AsType[*net.OpError](err); network {
+		return nil, cli.Unreachable(fmt.Errorf("%w: start it, or correct --store", err))
+	} else if err != nil {
+		return nil, cli.BadInput(err)
+	}
+	s.OnShutdown(func(context.Context) error { return store.Close() })
+	return store, nil
+}
+
+// redisLogger keeps the Redis client's remarks in our format. Its errors reach the log anyway.
+type redisLogger struct{ *slog.Logger }
+
+func (l redisLogger) Printf(ctx context.Context, format string, args ...any) {
+	l.DebugContext(ctx, fmt.Sprintf(format, args...))
+}
+
+// watchBSF adds a BSF's health and gauges to the admin port.
+func watchBSF(s *service.Service, server *bsf.Server) {
+	s.Health("bsf", server.Health)
+	stored := func() (float64, float64) {
+		challenges, bootstraps, err := server.Stored(context.Background())
+		if err != nil {
+			return math.NaN(), math.NaN()
+		}
+		return float64(challenges), float64(bootstraps)
+	}
+	s.Gauge("gbau_bsf_challenges", "Challenges that await a response.", func() float64 { n, _ := stored(); return n })
+	s.Gauge("gbau_bsf_bootstraps", "Bootstraps in the store.", func() float64 { _, n := stored(); return n })
+}

@@ -1,0 +1,121 @@
+package servecmd
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"example.com/gbau/bsf"
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/flags"
+	"example.com/gbau/cmd/gbau/internal/service"
+	"example.com/gbau/lab"
+)
+
+type labFlags struct {
+	server  service.Flags
+	db      *flags.Database
+	slots   []int
+	bsf     bsfFlags
+	bsfName string
+	naf     nafFlags
+	portal  portalFlags
+	ub, ua  flags.HTTPListener
+	zh, zn  flags.DiameterListener
+}
+
+func NewLab() *cobra.Command {
+	var f labFlags
+	cmd := &cobra.Command{
+		Use:   "lab --db DB",
+		Short: "Run the HSS, BSF, NAF and PKI portal in one process",
+		Long: `Runs the whole network until SIGTERM or Ctrl-C. The portal is at /enrol,
+/getcertificate, /cmp and /crl on the Ua port; any other path there tells callers
+who they are, or goes on to --upstream. Subscribers can be added meanwhile.
+
+Zh and Zn hand out keys, so beyond loopback they need --zh-trust and --zn-trust, to
+which the lab adds its own address. For TLS on them, run the servers separately.`,
+		Example: `  gbau lab --db hss.db
+  gbau lab --db hss.db --ub :80 --bsf-name bsf.mnc001.mcc001.pub.3gppnetwork.org \
+    --ua :8081 --naf-name xcap.example.org --upstream http://127.0.0.1:8000`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+	}
+	f.db = flags.AddDatabase(cmd)
+	flags.AddSlots(cmd, &f.slots)
+	f.server.Add(cmd)
+	f.bsf.add(cmd)
+	cmd.Flags().StringVar(&f.bsfName, "bsf-name", bsf.DefaultName, "the `FQDN` by which UEs know the BSF: the realm, and the domain of B-TIDs")
+	f.naf.add(cmd, "naf-name")
+	f.portal.add(cmd, "DB.portal, or gbau-portal for PostgreSQL")
+	f.ub.Add(cmd, "ub", "127.0.0.1:8080")
+	f.ua.Add(cmd, "ua", "127.0.0.1:8081")
+	f.zh.AddPlain(cmd, "zh", "127.0.0.1:3868")
+	f.zn.AddPlain(cmd, "zn", "127.0.0.1:3869")
+	return cmd
+}
+
+func (f *labFlags) run(cmd *cobra.Command) error {
+	s, err := f.server.Start(cmd)
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	config := lab.Config{Dialect: f.server.Dialect, Logger: s.Logger, Handler: f.naf.handler}
+	if err := f.configure(s, &config); err != nil {
+		return err
+	}
+	if err := f.listen(s, &config); err != nil {
+		return err
+	}
+	if config.Store, err = f.db.Serve(s); err != nil {
+		return err
+	}
+	network, err := lab.Start(config)
+	if err != nil {
+		return cli.BadInput(err)
+	}
+	s.OnShutdown(network.Shutdown)
+	watchBSF(s, network.BSF)
+	watchNAF(s, network.NAF)
+	return s.Run()
+}
+
+func (f *labFlags) configure(s *service.Service, c *lab.Config) error {
+	portalDir := f.db.Name + ".portal"
+	if strings.Contains(f.db.Name, "://") {
+		portalDir = "gbau-portal"
+	}
+	var errs [5]error
+	c.NAF, errs[0] = f.naf.load(s.Cmd, f.server.Dialect)
+	c.Portal, errs[1] = f.portal.config(s.Cmd, portalDir, s.Logger)
+	c.UbTLS, errs[2] = f.ub.TLS.Load()
+	c.UaTLS, errs[3] = f.ua.TLS.Load()
+	errs[4] = f.naf.checkCertificate(c.UaTLS)
+	err := errors.Join(errs[:]...)
+	if err == nil {
+		c.BSF, err = f.bsf.config(s)
+	}
+	c.BSF.Name, c.HSS.Slots, c.HSS.Observe, c.NAF.Observe = f.bsfName, f.slots, s.Observe, s.Observe
+	return err
+}
+
+func (f *labFlags) listen(s *service.Service, c *lab.Config) (err error) {
+	for _, p := range []struct {
+		flags    *flags.DiameterListener
+		listener *net.Listener
+		trusted  *[]netip.Prefix
+	}{{&f.zh, &c.Zh, &c.HSS.Trusted}, {&f.zn, &c.Zn, &c.BSF.Trusted}} {
+		if *p.listener, *p.trusted, err = p.flags.Listen(s); err != nil {
+			return err
+		}
+	}
+	if c.Ub, err = s.ListenPlain("ub", f.ub.Address, c.UbTLS != nil); err != nil {
+		return err
+	}
+	c.Ua, err = s.ListenPlain("ua", f.ua.Address, c.UaTLS != nil)
+	return err
+}

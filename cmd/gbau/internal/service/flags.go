@@ -1,0 +1,55 @@
+package service
+
+import (
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/gba"
+)
+
+// Flags are what every command that serves has. Such a command calls start,
+// builds its role from the service's logger and observe, adds listeners, and calls run.
+type Flags struct {
+	Dialect   gba.Dialect
+	admin     string
+	logLevel  slog.Level
+	logFormat string
+	drain     time.Duration
+}
+
+func (f *Flags) Add(cmd *cobra.Command) {
+	set := cmd.Flags()
+	set.TextVar(&f.Dialect, "dialect", gba.Published, "the protocols' `version`: published, or draft for those of 2004")
+	set.StringVar(&f.admin, "admin", "", "serve /metrics and /healthz on this `address`")
+	set.TextVar(&f.logLevel, "log-level", slog.LevelInfo, "the least `level` to log: debug (every success too), info, warn or error")
+	set.StringVar(&f.logFormat, "log-format", "text", "the logs' `format`: text or json")
+	set.DurationVar(&f.drain, "drain", 15*time.Second, "how long requests in hand may take after SIGTERM or Ctrl-C")
+}
+
+// Start returns a service without listeners, the admin one aside. Defer its close.
+func (f *Flags) Start(cmd *cobra.Command) (*Service, error) {
+	options := &slog.HandlerOptions{Level: f.logLevel}
+	s := &Service{Cmd: cmd, drain: f.drain, metrics: newMetrics()}
+	switch f.logFormat {
+	case "text":
+		s.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), options))
+	case "json":
+		s.Logger = slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), options))
+	default:
+		return nil, cli.BadInput(fmt.Errorf("--log-format is %q: use text or json", f.logFormat))
+	}
+	if f.drain <= 0 {
+		return nil, cli.BadInput(fmt.Errorf("--drain is %v: it must be above zero", f.drain))
+	}
+	if f.admin == "" {
+		return s, nil
+	}
+	s.Observe = s.metrics.observe
+	var err error
+	s.admin, err = s.Listen("admin", f.admin, nil)
+	return s, err
+}

@@ -1,0 +1,135 @@
+package service
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/internal/wire/httpserver"
+)
+
+// Service is a running server command: its ports, logs, metrics and orderly end.
+type Service struct {
+	Logger *slog.Logger
+	// Observe counts a request, for a role's Config. It is nil without --admin.
+	Observe func(iface, result string, took time.Duration)
+
+	Cmd       *cobra.Command
+	drain     time.Duration
+	metrics   *metrics
+	admin     net.Listener
+	ports     []port
+	servers   []func() error
+	shutdowns []func(context.Context) error
+	checks    []healthCheck
+	draining  atomic.Bool
+}
+
+type port struct {
+	net.Listener
+	iface string
+	tls   bool
+}
+
+// Listen opens a port, which close closes if no server has.
+func (s *Service) Listen(iface, address string, config *tls.Config) (net.Listener, error) {
+	l, err := s.ListenPlain(iface, address, config != nil)
+	if err != nil || config == nil {
+		return l, err
+	}
+	return tls.NewListener(l, config), nil
+}
+
+// ListenPlain is listen for a server that adds TLS itself.
+func (s *Service) ListenPlain(iface, address string, willUseTLS bool) (net.Listener, error) {
+	l, err := new(net.ListenConfig).Listen(s.Cmd.Context(), "tcp", address)
+	if err != nil {
+		return nil, cli.BadInput(fmt.Errorf("%w: choose another HOST:PORT with --%s", err, iface))
+	}
+	s.ports = append(s.ports, port{l, iface, willUseTLS})
+	return l, nil
+}
+
+// Serve has run call a role's ServeZh or ServeZn.
+func (s *Service) Serve(l net.Listener, serve func(net.Listener) error) {
+	s.servers = append(s.servers, func() error { return serve(l) })
+}
+
+// ServeHTTP has run serve handler, within the limits, and drain it.
+func (s *Service) ServeHTTP(l net.Listener, handler http.Handler) {
+	server := httpserver.New(handler, s.Logger)
+	s.Serve(l, server.Serve)
+	s.OnShutdown(server.Shutdown)
+}
+
+// OnShutdown adds a step to the drain. As with defer, the last one added runs first.
+func (s *Service) OnShutdown(step func(context.Context) error) {
+	s.shutdowns = append(s.shutdowns, step)
+}
+
+// Run prints the addresses, serves until a signal or a failure, and drains.
+func (s *Service) Run() error {
+	if s.admin != nil {
+		// It answers throughout the drain, so it is the last to go.
+		admin := httpserver.New(s.adminHandler(), s.Logger)
+		s.Serve(s.admin, admin.Serve)
+		s.shutdowns = slices.Insert(s.shutdowns, 0, admin.Shutdown)
+	}
+	ended := make(chan error, len(s.servers))
+	for _, serve := range s.servers {
+		go func() { ended <- serve() }()
+	}
+	err := s.announce()
+	if err == nil {
+		select {
+		case err = <-ended:
+		case <-s.Cmd.Context().Done():
+		}
+	}
+	s.Logger.Info("draining", "limit", s.drain)
+	if err := errors.Join(err, s.Close()); err != nil {
+		return err
+	}
+	s.Logger.Info("stopped")
+	return nil
+}
+
+func (s *Service) announce() error {
+	addresses := map[string]string{}
+	for _, p := range s.ports {
+		addresses[p.iface] = p.Addr().String()
+		s.Logger.Info("listening", "interface", p.iface, "address", p.Addr().String(), "tls", p.tls)
+	}
+	return cli.Emit(s.Cmd, addresses, func(io.Writer) {})
+}
+
+// Close runs the drain and closes the ports. A second call does nothing.
+func (s *Service) Close() error {
+	if s.draining.Swap(true) {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.Cmd.Context()), s.drain)
+	defer cancel()
+	var err error
+	for _, step := range slices.Backward(s.shutdowns) {
+		err = errors.Join(err, step(ctx))
+	}
+	for _, p := range s.ports {
+		_ = p.Close() // its server has usually closed it
+	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("requests were still in hand after %v and were dropped: --drain allows more time", s.drain)
+	}
+	return err
+}

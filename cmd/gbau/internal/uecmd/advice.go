@@ -1,0 +1,163 @@
+package uecmd
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/flags"
+	"example.com/gbau/gba"
+	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/ue"
+)
+
+// advice is what may be behind a failure, and the commands that will tell.
+type advice struct {
+	causes, commands []string
+	status           int
+}
+
+const keysPlaceholder = "--k K --opc OPC"
+
+// advise adds the likely causes, and the exit status, to a UE's error.
+func (f *ueFlags) advise(err error) error {
+	if cli.HasStatus(err) || errors.Is(err, cli.ErrReported) {
+		return err
+	}
+	advised := flags.AdviseOnCard(err)
+	if cli.HasStatus(advised) {
+		return advised
+	}
+	a := f.adviceFor(err)
+	if a.causes == nil {
+		return err
+	}
+	err = fmt.Errorf("%w\nLikely causes:\n  - %s\nTo find out:\n  %s", err, strings.Join(a.causes, "\n  - "), strings.Join(a.commands, "\n  "))
+	if a.status != 0 {
+		return cli.WithStatus(err, a.status)
+	}
+	return err
+}
+
+// onCard returns a command line for the same card and application.
+func (f *ueFlags) onCard(command string) string {
+	name := shellWord(f.card.Name)
+	if f.card.App == gba.ISIM {
+		name += " --app isim"
+	}
+	return "gbau " + command + " --card " + name
+}
+
+// shellWord quotes s if a shell would not take it as it is.
+func shellWord(s string) string {
+	if !strings.ContainsAny(s, " \t\"'`$&;()<>|*?#![]{}") {
+		return s
+	}
+	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
+}
+
+func (f *ueFlags) adviceFor(err error) advice {
+	info, check := f.onCard("card info"), f.onCard("check")+" "+keysPlaceholder
+	const again = "run this again with --trace"
+	if mac, ok := errors.AsType[*terminal.MACError](err); ok {
+		explain := fmt.Sprintf("gbau explain %s --rand %x --autn %x --uicc %s", keysPlaceholder, mac.RAND[:], mac.AUTN[:], mac.Mode)
+		return advice{causes: f.macCauses(mac.Mode), commands: []string{explain, check}}
+	}
+	if stale, ok := errors.AsType[*terminal.SyncError](err); ok {
+		return advice{causes: []string{
+			"the BSF or the HSS does not implement resynchronisation",
+			"the HSS refuses the AUTS, since one side computes MAC-S with an AMF other than 0000",
+			"the HSS does not store the new SQN; raise it by hand to the card's",
+		}, commands: []string{fmt.Sprintf("gbau explain %s --rand %x --auts %x", keysPlaceholder, stale.RAND[:], stale.AUTS[:])}}
+	}
+	refusal, fromBSF := errors.AsType[*ue.BSFError](err)
+	if fromBSF && refusal.Unwrap() == nil {
+		return refusalAdvice(refusal, info, check, again)
+	}
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	request, unanswered := errors.AsType[*url.Error](err)
+	_, lost := errors.AsType[*terminal.LinkError](err)
+	switch {
+	case lost || errors.Is(err, context.Canceled): // the reader's error says what to do
+		return advice{}
+	case untrusted:
+		return advice{causes: []string{
+			"the server's certificate comes from a private CA: give that CA with --cacert",
+			"the certificate is for another name: use that name in the URL, with --resolve",
+		}, commands: []string{"openssl s_client -connect HOST:PORT -showcerts"}}
+	case unanswered || errors.Is(err, context.DeadlineExceeded):
+		causes := []string{"the server is not running, or listens on another address or port", "it speaks HTTPS and the URL says http, or the reverse"}
+		if f.config.BSF == "" {
+			causes = append(causes, "without --bsf the BSF's name is built from the card, and it often resolves only inside the operator's network")
+		}
+		address := "URL"
+		if unanswered {
+			address = shellWord(request.URL)
+		}
+		return advice{causes, []string{"curl -v " + address, "gbau demo, which needs no server"}, cli.ExitUnreachable}
+	case errors.Is(err, digest.ErrNoRspAuth):
+		return advice{causes: []string{
+			"the server does not send Authentication-Info; --allow-missing-rspauth accepts that",
+			"a proxy drops the header",
+		}, commands: []string{again}}
+	case errors.Is(err, digest.ErrRspAuth):
+		return advice{causes: []string{
+			"a proxy changes the body", "the server computes rspauth wrongly", "the server does not know the key",
+		}, commands: []string{again}}
+	case fromBSF:
+		return advice{causes: []string{
+			"the URL is that of a NAF or another web server, not of a BSF's Ub port",
+			"a proxy answers in the BSF's place, or changes its response",
+			"the BSF does not follow TS 24.109",
+		}, commands: []string{again}}
+	case errors.Is(err, terminal.ErrNoGBAU):
+		return advice{causes: []string{"the service table announces GBA, but the card's software lacks it"}, commands: []string{info, check}}
+	case errors.Is(err, ue.ErrNoBootstrap):
+		return advice{causes: []string{
+			"the card has not bootstrapped on this application, or Ks has expired or was lost at a reset",
+			"the card does only GBA_ME, or its EF_GBABP is too small; then derive in the same run as the bootstrap",
+		}, commands: []string{info, f.onCard("ue bootstrap") + " --bsf URL --naf FQDN"}}
+	case terminal.Refused(err):
+		return advice{causes: []string{
+			"a file that GBA needs is missing, too small or closed to the terminal",
+			"the card is not personalised, or its memory is full or worn",
+		}, commands: []string{info, check}}
+	}
+	return advice{}
+}
+
+func (f *ueFlags) macCauses(mode gba.Mode) []string {
+	causes := []string{"the HSS has another K, OPc or algorithm than the card, or has OP where OPc belongs"}
+	switch {
+	case mode == gba.ModeU:
+		return append(causes,
+			"the BSF sent an unmasked challenge, since the subscriber is GBA_ME there; make it GBA_U, or use --no-gba-u",
+			"the card and the BSF use different masks (sha1, sha256 or draft)")
+	case f.config.NoGBAU:
+		return append(causes, "the BSF sent a masked challenge, since the subscriber is GBA_U there; leave out --no-gba-u")
+	}
+	return append(causes, "the BSF sent a masked challenge, since the subscriber is GBA_U there, and this card does only GBA_ME")
+}
+
+func refusalAdvice(refusal *ue.BSFError, info, check, again string) advice {
+	switch {
+	case refusal.StatusCode >= http.StatusInternalServerError:
+		return advice{causes: []string{"the BSF cannot reach its HSS or its store", "the BSF is overloaded"}, commands: []string{"read the BSF's log"}}
+	case refusal.Answered:
+		return advice{causes: []string{
+			"only one side flips the last bit of RES, as GBA_U asks",
+			"the card's RES is shorter or longer than the HSS's",
+			"the BSF takes RES as hex text, or cuts it at a zero byte",
+		}, commands: []string{check, again + ", and give the Digest headers to gbau explain"}}
+	}
+	return advice{causes: []string{
+		"the HSS does not know the IMPI, or knows it with another MNC length or only for the other application (--app)",
+		"the BSF speaks the other dialect (--dialect), or the URL is not that of its Ub port",
+	}, commands: []string{info + ", which shows the IMPI", "gbau hss list --db DB"}}
+}

@@ -1,0 +1,96 @@
+package uecmd
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/flags"
+	"example.com/gbau/cmd/gbau/internal/recording"
+	"example.com/gbau/gba"
+	"example.com/gbau/ue"
+)
+
+// ueFlags are the flags of the commands that act as a UE.
+type ueFlags struct {
+	card    flags.Card
+	record  recording.Flags
+	config  ue.Config
+	http    flags.HTTPClient
+	timeout time.Duration
+}
+
+// addOffline adds the flags of a UE that contacts no server.
+func (f *ueFlags) addOffline(cmd *cobra.Command) {
+	f.card.Add(cmd)
+	f.record.Add(cmd)
+	f.timeout = 30 * time.Second
+	cmd.Flags().TextVar(&f.config.Dialect, "dialect", gba.Published, "the protocols' `version`: published, or draft for those of 2004")
+}
+
+func (f *ueFlags) add(cmd *cobra.Command) {
+	f.addOffline(cmd)
+	set := cmd.Flags()
+	set.StringVar(&f.config.BSF, "bsf", "", "the BSF's `URL`; the default is the home network's, named by the card")
+	f.http.Add(cmd)
+	set.DurationVar(&f.timeout, "timeout", f.timeout, "give up after this `time`")
+	set.BoolVar(&f.config.NoGBAU, "no-gba-u", false, "use GBA_ME even if the card announces GBA_U")
+	set.BoolVar(&f.config.NoTMPI, "no-tmpi", false, "always send the IMPI, never a temporary identity")
+	set.BoolVar(&f.config.AllowMissingRspAuth, "allow-missing-rspauth", false, "accept a server that does not prove that it knows the key")
+}
+
+// ueRun is a UE with everything that it holds open.
+type ueRun struct {
+	ue        *ue.UE
+	ctx       context.Context // ends after --timeout
+	transport *http.Transport // follows --resolve and --cacert; not recorded
+	rec       *recording.Recording
+
+	flags  *ueFlags
+	card   *flags.OpenedCard
+	cancel context.CancelFunc
+}
+
+// start opens the card and makes the UE. Defer finish.
+func (f *ueFlags) start(cmd *cobra.Command) (*ueRun, error) {
+	if f.timeout <= 0 {
+		return nil, cli.BadInput(errors.New("--timeout must be above zero"))
+	}
+	transport, err := f.http.NewTransport()
+	if err != nil {
+		return nil, cli.BadInput(err)
+	}
+	r := &ueRun{flags: f, transport: transport}
+	if r.card, err = f.card.Open(); err != nil {
+		return nil, err
+	}
+	if r.rec, err = f.record.Start(cmd); err != nil {
+		_ = r.card.Close()
+		return nil, err
+	}
+	r.ctx, r.cancel = context.WithTimeout(cmd.Context(), f.timeout)
+	config, onCard := f.config, f.card.TerminalConfig()
+	config.Application, config.PIN, config.LastPINTry = onCard.Application, onCard.PIN, onCard.LastPINTry
+	config.Transport = r.rec.HTTP(transport)
+	if r.ue, err = ue.New(r.rec.Card(r.card.Link), config); err != nil {
+		err = cli.BadInput(err)
+		r.finish(&err)
+		return nil, err
+	}
+	return r, nil
+}
+
+// finish closes everything, and adds the likely causes to a failure.
+func (r *ueRun) finish(err *error) {
+	r.cancel()
+	r.transport.CloseIdleConnections()
+	if *err != nil {
+		*err = r.flags.advise(*err)
+	}
+	r.rec.Finish(err)
+	r.card.Finish(err)
+}

@@ -60,6 +60,48 @@ linters:
           files: ["!$test", "!**/cmd/**", "!**/lab/**", "!**/naf/**"]
           deny:
             - { pkg: example.com/gbau/naf, desc: roles meet on the wire }
+        # The groups of internal/, from the top: each is denied to the groups below it.
+        below-diagnose:
+          files: ["!$test", "**/internal/flow/**", "**/internal/sim/**", "**/internal/pki/**", "**/internal/wire/**", "**/internal/file/**"]
+          deny:
+            - { pkg: example.com/gbau/internal/diagnose, desc: diagnose stands above this group }
+        below-flow:
+          files: ["!$test", "**/internal/sim/**", "**/internal/pki/**", "**/internal/wire/**", "**/internal/file/**"]
+          deny:
+            - { pkg: example.com/gbau/internal/flow, desc: flow stands above this group }
+        below-sim:
+          files: ["!$test", "**/internal/pki/**", "**/internal/wire/**", "**/internal/file/**"]
+          deny:
+            - { pkg: example.com/gbau/internal/sim, desc: sim stands above this group }
+        below-pki:
+          files: ["!$test", "**/internal/wire/**", "**/internal/file/**"]
+          deny:
+            - { pkg: example.com/gbau/internal/pki, desc: pki stands above this group }
+        below-wire:
+          files: ["!$test", "**/internal/file/**"]
+          deny:
+            - { pkg: example.com/gbau/internal/wire, desc: wire stands above this group }
+        dev:
+          files: ["!$test", "!**/internal/dev/**"]
+          deny:
+            - { pkg: example.com/gbau/internal/dev, desc: dev is never in the binary }
+        families:
+          files: ["**/cmd/gbau/internal/**"]
+          deny:
+            - { pkg: example.com/gbau/cmd/gbau/internal/cardcmd, desc: only the root command imports a family }
+            - { pkg: example.com/gbau/cmd/gbau/internal/uecmd, desc: only the root command imports a family }
+            - { pkg: example.com/gbau/cmd/gbau/internal/loadcmd, desc: only the root command imports a family }
+            - { pkg: example.com/gbau/cmd/gbau/internal/hsscmd, desc: only the root command imports a family }
+            - { pkg: example.com/gbau/cmd/gbau/internal/servecmd, desc: only the root command imports a family }
+            - { pkg: example.com/gbau/cmd/gbau/internal/judgecmd, desc: only the root command imports a family }
+            - { pkg: example.com/gbau/cmd/gbau/internal/democmd, desc: only the root command imports a family }
+        below-flags:
+          files: ["**/cmd/gbau/internal/report/**", "**/cmd/gbau/internal/cli/**"]
+          deny:
+            - { pkg: example.com/gbau/cmd/gbau/internal/flags, desc: report and cli stand below it }
+            - { pkg: example.com/gbau/cmd/gbau/internal/recording, desc: report and cli stand below it }
+            - { pkg: example.com/gbau/cmd/gbau/internal/service, desc: report and cli stand below it }
+            - { pkg: example.com/gbau/cmd/gbau/internal/provision, desc: report and cli stand below it }
         gba:
           files: ["!$test", "**/gba/*.go"]
           deny:

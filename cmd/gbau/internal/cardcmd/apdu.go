@@ -58,7 +58,8 @@ func (c *apduFlags) run(cmd *cobra.Command, args []string) (err error) {
 	interactive := len(args) == 0 && cli.IsTerminal(cmd.InOrStdin())
 	var steps []script.Step
 	if !interactive {
-		if steps, err = readAPDUScript(cmd, args); err != nil {
+		steps, err = readAPDUScript(cmd, args)
+		if err != nil {
 			return cli.BadInput(err)
 		}
 	}
@@ -109,14 +110,16 @@ func (c *apduFlags) prepare(cmd *cobra.Command, link apdu.Transmitter, config te
 }
 
 func readAPDUScript(cmd *cobra.Command, args []string) ([]script.Step, error) {
-	name, in := "standard input", cmd.InOrStdin()
+	name := "standard input"
+	in := cmd.InOrStdin()
 	if len(args) == 1 && args[0] != "-" {
 		file, err := os.Open(args[0])
 		if err != nil {
 			return nil, err
 		}
 		defer func() { _ = file.Close() }()
-		name, in = args[0], file
+		name = args[0]
+		in = file
 	}
 	steps, err := script.Read(in)
 	if err == nil && len(steps) == 0 { // or a script that was lost on the way would pass

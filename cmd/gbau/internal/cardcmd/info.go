@@ -74,7 +74,8 @@ func inspectCard(cmd *cobra.Command, set *flags.Card, recording *recording.Flags
 	defer rec.Finish(&err)
 	result.Card = c.Place
 	if reader, ok := c.Link.(apdu.ATRReader); ok {
-		if result.ATR, err = reader.ATR(); err != nil {
+		result.ATR, err = reader.ATR()
+		if err != nil {
 			return result, err
 		}
 	}

@@ -53,7 +53,8 @@ IMPI, MNC length, SQN and mask, unless a flag does.`,
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
 	f.keys = flags.AddKeys(cmd)
-	set, config := cmd.Flags(), &f.config
+	set := cmd.Flags()
+	config := &f.config
 	set.StringVar(&f.imsi, "imsi", "", "the subscriber's `IMSI`")
 	set.IntVar(&config.MNCLength, "mnc-length", 2, "`DIGITS` of the MNC in the IMSI: 2 or 3")
 	set.StringVar(&config.ICCID, "iccid", "", "the card's `ICCID` (default: made from the IMSI)")
@@ -109,7 +110,8 @@ func (f *newFlags) run(cmd *cobra.Command, path string) error {
 func (f *newFlags) complete(cmd *cobra.Command) (err error) {
 	config := &f.config
 	if cmd.Flags().Changed("imsi") {
-		if config.IMSI, err = gba.ParseIMSI(f.imsi); err != nil {
+		config.IMSI, err = gba.ParseIMSI(f.imsi)
+		if err != nil {
 			return fmt.Errorf("--imsi: %w", err)
 		}
 	}
@@ -117,7 +119,9 @@ func (f *newFlags) complete(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	config.Keys, config.IMSI, config.ICCID = row.Keys, cmp.Or(config.IMSI, row.IMSI), cmp.Or(config.ICCID, row.ICCID)
+	config.Keys = row.Keys
+	config.IMSI = cmp.Or(config.IMSI, row.IMSI)
+	config.ICCID = cmp.Or(config.ICCID, row.ICCID)
 	config.PIN = cmp.Or(config.PIN, os.Getenv("GBAU_PIN"))
 	for flag, fromRow := range map[string]func(){
 		"sqn":        func() { config.SQN = row.SQN },
@@ -139,14 +143,17 @@ func (f *newFlags) complete(cmd *cobra.Command) (err error) {
 		return fmt.Errorf("--profile: %w", err)
 	}
 	defer file.Close()
-	if config.Profile, err = card.ReadProfile(file); err != nil {
+	config.Profile, err = card.ReadProfile(file)
+	if err != nil {
 		return fmt.Errorf("%s: %w", f.profile, err)
 	}
 	return nil
 }
 
 func (r newResult) print(w io.Writer) {
-	applications, mode, pin := "USIM", strings.ToUpper(r.Mode.String()), "disabled"
+	applications := "USIM"
+	mode := cli.ModeName(r.Mode)
+	pin := "disabled"
 	if r.ISIM {
 		applications += ", ISIM"
 	}

@@ -47,7 +47,8 @@ func describeReader(index int, r pcsc.Reader) readerResult {
 	result := readerResult{Index: index, Name: r.Name, State: "present", ATR: r.ATR}
 	switch {
 	case r.Err != nil:
-		result.State, result.Error = "error", r.Err.Error()
+		result.State = "error"
+		result.Error = r.Err.Error()
 	case !r.Present:
 		result.State = "empty"
 	case r.Busy:

@@ -46,7 +46,8 @@ func writeManPages(root *cobra.Command, dir string) error {
 				long.WriteString(literal.Replace(line))
 			}
 		}
-		cmd.Short, cmd.Long = literal.Replace(cmd.Short), long.String()
+		cmd.Short = literal.Replace(cmd.Short)
+		cmd.Long = long.String()
 		cmd.LocalFlags().VisitAll(func(f *pflag.Flag) { f.Usage = literal.Replace(f.Usage) })
 	})
 	return doc.GenManTree(root, &doc.GenManHeader{Section: "1", Source: "gbau " + buildVersion(), Manual: "gbau manual"}, dir)

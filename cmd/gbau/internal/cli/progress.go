@@ -21,7 +21,8 @@ func (p *SubscriberProgress) Show(step string, done, total int) {
 	const barEvery, lineEvery = 2000, 50_000
 	if step != p.step {
 		p.Clear()
-		p.step, p.shown = step, 0
+		p.step = step
+		p.shown = 0
 	}
 	switch {
 	case done-p.shown < barEvery:

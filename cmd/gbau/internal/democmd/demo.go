@@ -72,7 +72,7 @@ the card. Routine exchanges are folded into one line unless --trace is given.`,
 	f.report.AddHTML(cmd)
 	set := cmd.Flags()
 	set.Lookup("trace").Usage = "draw every exchange, with none folded"
-	set.TextVar(&f.dialect, "dialect", gba.Published, "the protocols' `version`: published, or draft for those of 2004")
+	cli.AddDialect(cmd, &f.dialect)
 	set.TextVar(&f.mask, "mask", gba.MaskSHA1, "the `mask` of the demo's own card: sha1, sha256 or draft")
 	set.TextVar(&f.mode, "uicc", gba.ModeU, "the `kind` of the demo's own card: gba_u or gba_me")
 	return cmd
@@ -115,7 +115,8 @@ func (f *demoFlags) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	if !f.record.ShowKeys {
-		result.NAFKey, result.KsIntNAF = nil, nil
+		result.NAFKey = nil
+		result.KsIntNAF = nil
 	}
 	return cli.Emit(cmd, result, func(w io.Writer) {
 		fmt.Fprintln(w)

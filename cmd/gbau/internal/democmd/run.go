@@ -80,8 +80,12 @@ func (s *demoSubject) run(ctx context.Context, rec *recording.Recording) (_ demo
 
 func (r *demoRun) bootstrap(ctx context.Context) error {
 	b, err := r.ua.UE.Bootstrap(ctx)
-	r.result.IMPI, r.result.BTID, r.result.Lifetime, r.result.Mode = b.IMPI, b.BTID, b.Lifetime, b.Mode
-	r.result.Resynchronised, r.result.Warnings = b.Resynchronised, append([]string{}, b.Warnings...)
+	r.result.IMPI = b.IMPI
+	r.result.BTID = b.BTID
+	r.result.Lifetime = b.Lifetime
+	r.result.Mode = b.Mode
+	r.result.Resynchronised = b.Resynchronised
+	r.result.Warnings = append([]string{}, b.Warnings...)
 	if b.Mode == gba.ModeU {
 		r.result.Mask = &r.subscriber.Mask
 	}
@@ -130,13 +134,15 @@ func (r *demoRun) compareKeys(ctx context.Context) error {
 		r.rec.Note(record.UICC, "Ks_int_NAF cannot be read from a card in a reader")
 		return nil
 	}
-	if _, atNAF, err = r.lab.NAF.Lookup(ctx, r.login.BTID, naf.Service{Keys: gba.KeyChoiceUICC}); err != nil {
+	_, atNAF, err = r.lab.NAF.Lookup(ctx, r.login.BTID, naf.Service{Keys: gba.KeyChoiceUICC})
+	if err != nil {
 		return err
 	}
 	if !slices.ContainsFunc(r.card.Software.NAFKeys(), func(k card.NAFKey) bool { return k.NAFID == r.login.NAFID && k.Key.Equal(atNAF) }) {
 		return errors.New("the card does not hold the NAF's Ks_int_NAF")
 	}
-	r.result.KsIntNAFCompared, r.result.KsIntNAF = true, atNAF[:]
+	r.result.KsIntNAFCompared = true
+	r.result.KsIntNAF = atNAF[:]
 	r.rec.Note(record.NAF, "Card and NAF hold the same Ks_int_NAF", decode.Hex("Ks_int_NAF", atNAF[:]).Secret())
 	return nil
 }
@@ -154,6 +160,7 @@ func (r *demoRun) enrol(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	r.result.Certificate, r.result.CAFingerprint = enrolment.Certificate.Subject.CommonName, certfile.Fingerprint(enrolment.CAs[0])
+	r.result.Certificate = enrolment.Certificate.Subject.CommonName
+	r.result.CAFingerprint = certfile.Fingerprint(enrolment.CAs[0])
 	return nil
 }

@@ -52,10 +52,12 @@ func (f *demoFlags) subject(cmd *cobra.Command, rec *recording.Recording) (*demo
 		return nil, cli.BadInput(flags.ErrNoKeys)
 	}
 	var err error
-	if s.card, err = f.card.Open(); err != nil {
+	s.card, err = f.card.Open()
+	if err != nil {
 		return nil, err
 	}
-	if err = f.probeCard(s, rec); err == nil {
+	err = f.probeCard(s, rec)
+	if err == nil {
 		err = s.chooseDialect()
 	}
 	if err != nil {
@@ -68,7 +70,8 @@ func (f *demoFlags) subject(cmd *cobra.Command, rec *recording.Recording) (*demo
 func (f *demoFlags) makeCard(s *demoSubject) error {
 	var imsi gba.IMSI // a key file's only subscriber brings its own
 	if !f.keys.Given() {
-		f.keys.K, f.keys.OPc = demoK, demoOPc
+		f.keys.K = demoK
+		f.keys.OPc = demoOPc
 		if f.keys.Algorithm == aka.TUAK {
 			f.keys.OPc += demoOPc
 		}
@@ -78,7 +81,8 @@ func (f *demoFlags) makeCard(s *demoSubject) error {
 		return err
 	}
 	s.subscriber = hss.NewSubscriber(cmp.Or(record.IMSI, demoIMSI), record.Keys)
-	s.subscriber.Mask, s.subscriber.Mode = f.mask, f.mode
+	s.subscriber.Mask = f.mask
+	s.subscriber.Mode = f.mode
 	sim, err := card.New(card.Config{
 		IMSI: s.subscriber.IMSI, Keys: record.Keys, Mask: f.mask, NoGBA: f.mode == gba.ModeME, PIN: s.onCard.PIN,
 	})
@@ -110,8 +114,11 @@ func (f *demoFlags) probeCard(s *demoSubject, rec *recording.Recording) error {
 		return errors.New("the keys are right, but the card takes none of the three masks of GBA_U: 'gbau check' says what it does")
 	}
 	s.subscriber = hss.NewSubscriber(cmp.Or(identity.IMSI, record.IMSI, demoIMSI), record.Keys)
-	s.subscriber.IMPI, s.subscriber.AMF = identity.IMPI, record.AMF
-	s.subscriber.Mode, s.subscriber.Mask, s.subscriber.SQN = found.Mode, found.Mask, found.SQN
+	s.subscriber.IMPI = identity.IMPI
+	s.subscriber.AMF = record.AMF
+	s.subscriber.Mode = found.Mode
+	s.subscriber.Mask = found.Mask
+	s.subscriber.SQN = found.SQN
 	return nil
 }
 

@@ -100,7 +100,8 @@ func openReader(selector string) (*OpenedCard, error) {
 		return nil, cli.Unreachable(err)
 	}
 	// One transaction for the whole command, which Close ends.
-	if err = c.Begin(); errors.Is(err, apdu.ErrReset) {
+	err = c.Begin()
+	if errors.Is(err, apdu.ErrReset) {
 		err = c.Begin()
 	}
 	if err != nil {
@@ -115,7 +116,8 @@ func openModem(port string) (*OpenedCard, error) {
 	device, speed, hasSpeed := strings.Cut(port, "@")
 	if hasSpeed {
 		var err error
-		if config.Baud, err = strconv.Atoi(speed); err != nil || config.Baud <= 0 {
+		config.Baud, err = strconv.Atoi(speed)
+		if err != nil || config.Baud <= 0 {
 			return nil, cli.BadInput(fmt.Errorf("%q is not a speed, as in at:/dev/ttyS0@9600", speed))
 		}
 	}

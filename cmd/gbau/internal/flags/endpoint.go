@@ -52,15 +52,25 @@ func (f *TLS) Load() (*tls.Config, error) {
 		config.Certificates = []tls.Certificate{pair}
 	}
 	if f.CA != "" {
-		pem, err := text.ReadFile(f.CA, maxPEM)
-		if config.RootCAs = x509.NewCertPool(); err == nil && !config.RootCAs.AppendCertsFromPEM(pem) {
-			err = fmt.Errorf("%s holds no PEM certificate", f.CA)
-		}
+		var err error
+		config.RootCAs, err = loadCAs(f.CA)
 		if err != nil {
 			return nil, cli.BadInput(fmt.Errorf("--%s-ca: %w", f.Interface, err))
 		}
 	}
 	return config, nil
+}
+
+func loadCAs(path string) (*x509.CertPool, error) {
+	pem, err := text.ReadFile(path, maxPEM)
+	if err != nil {
+		return nil, err
+	}
+	pool := x509.NewCertPool()
+	if !pool.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("%s holds no PEM certificate", path)
+	}
+	return pool, nil
 }
 
 func loadKeyPair(certFile, keyFile string) (tls.Certificate, error) {
@@ -130,7 +140,8 @@ func (f *DiameterListener) Listen(s *service.Service) (net.Listener, []netip.Pre
 	case f.tls.CA != "" && f.tls.Cert == "":
 		return nil, nil, cli.BadInput(fmt.Errorf("--%s-ca needs --%[1]s-cert, this server's own certificate", iface))
 	case f.tls.CA != "":
-		config.ClientCAs, config.ClientAuth = config.RootCAs, tls.RequireAndVerifyClientCert
+		config.ClientCAs = config.RootCAs
+		config.ClientAuth = tls.RequireAndVerifyClientCert
 	case len(trusted) == 0 && beyondLoopback(f.address):
 		remedy := fmt.Sprintf("list the peers with --%s-trust", iface)
 		if f.hasTLS {

@@ -3,7 +3,6 @@ package flags
 import (
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"fmt"
 	"net"
 	"net/http"
@@ -11,8 +10,6 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
-
-	"example.com/gbau/internal/file/text"
 )
 
 // HTTPClient say how a UE reaches the BSF and NAFs.
@@ -48,14 +45,11 @@ func (f *HTTPClient) NewTransport() (*http.Transport, error) {
 		MaxResponseHeaderBytes: 256 << 10,
 	}
 	if f.cacert != "" {
-		pem, err := text.ReadFile(f.cacert, maxPEM)
+		pool, err := loadCAs(f.cacert)
 		if err != nil {
 			return nil, fmt.Errorf("--cacert: %w", err)
 		}
-		transport.TLSClientConfig.RootCAs = x509.NewCertPool()
-		if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("--cacert: %s holds no PEM certificate", f.cacert)
-		}
+		transport.TLSClientConfig.RootCAs = pool
 	}
 	return transport, nil
 }

@@ -57,31 +57,41 @@ func (f *Keys) Given() bool {
 // Params returns the keys of the flags and the environment as given, unchecked and perhaps incomplete.
 func (f *Keys) Params() (aka.Params, error) {
 	p := aka.Params{Algorithm: f.Algorithm, RESLength: f.RESLength, Iterations: f.Iterations}
-	for _, key := range []struct {
-		into                 *[]byte
-		flag, value, env     string
-		environmentOverruled bool
-	}{
-		{&p.K, "--k", f.K, "GBAU_K", f.K != "" || f.File != ""},
-		{&p.OP, "--op", f.op, "GBAU_OP", f.op != "" || f.OPc != ""},
-		{&p.OPc, "--opc", f.OPc, "GBAU_OPC", f.op != "" || f.OPc != ""},
-	} {
-		name, value := key.flag, key.value
-		if !key.environmentOverruled {
-			name, value = key.env, os.Getenv(key.env)
-		}
-		if value == "" {
-			continue
-		}
-		var err error
-		if *key.into, err = text.ParseHex(value); err != nil {
-			return p, cli.BadInput(fmt.Errorf("%s: %w", name, err))
-		}
+	operatorKeyGiven := f.op != "" || f.OPc != ""
+	var err error
+	p.K, err = readKey("--k", f.K, "GBAU_K", f.K != "" || f.File != "")
+	if err != nil {
+		return p, err
+	}
+	p.OP, err = readKey("--op", f.op, "GBAU_OP", operatorKeyGiven)
+	if err != nil {
+		return p, err
+	}
+	p.OPc, err = readKey("--opc", f.OPc, "GBAU_OPC", operatorKeyGiven)
+	if err != nil {
+		return p, err
 	}
 	if p.OP != nil && p.OPc != nil {
 		return p, cli.BadInput(errors.New("both GBAU_OP and GBAU_OPC are set; unset one"))
 	}
 	return p, nil
+}
+
+// readKey reads a flag's value if the flags overrule the environment, and else the variable's.
+func readKey(flag, value, variable string, overruled bool) ([]byte, error) {
+	source := flag
+	if !overruled {
+		source = variable
+		value = os.Getenv(variable)
+	}
+	if value == "" {
+		return nil, nil
+	}
+	key, err := text.ParseHex(value)
+	if err != nil {
+		return nil, cli.BadInput(fmt.Errorf("%s: %w", source, err))
+	}
+	return key, nil
 }
 
 // FileDefaults returns what fills in the rows of a key file. An OPc belongs to one K, so one that

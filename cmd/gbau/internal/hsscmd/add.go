@@ -31,7 +31,9 @@ flag overrules it.
   gbau hss add --db hss.db --imsi 001010000000002 --keys keys.csv --uicc gba_me`,
 		Args: cobra.NoArgs,
 	}
-	db, keys, profile := flags.AddDatabase(cmd), flags.AddKeys(cmd), addSubscriberFlags(cmd)
+	db := flags.AddDatabase(cmd)
+	keys := flags.AddKeys(cmd)
+	profile := addSubscriberFlags(cmd)
 	profile.addOwnFlags()
 	imsi := cmd.Flags().String("imsi", "", "the subscriber's `IMSI`")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -57,14 +59,16 @@ flag overrules it.
 func subscriberFromFlags(digits string, keys *flags.Keys, profile *subscriberFlags) (s hss.Subscriber, err error) {
 	var imsi gba.IMSI
 	if digits != "" {
-		if imsi, err = gba.ParseIMSI(digits); err != nil {
+		imsi, err = gba.ParseIMSI(digits)
+		if err != nil {
 			return s, cli.BadInput(fmt.Errorf("--imsi: %w", err))
 		}
 	} else if keys.File == "" {
 		return s, cli.BadInput(errors.New("--imsi is needed"))
 	}
 	record, err := keys.Lookup(imsi, profile.edit.Values.ICCID)
-	if err = cmp.Or(err, profile.load()); err != nil {
+	err = cmp.Or(err, profile.load())
+	if err != nil {
 		return s, err
 	}
 	record.IMSI = cmp.Or(imsi, record.IMSI)

@@ -21,7 +21,8 @@ there, none is removed. A running HSS refuses them from its next request on; key
 that a BSF has already made last until they expire.`,
 		Example: "  gbau hss delete --db hss.db 001010123456789",
 	}
-	db, identities := flags.AddDatabase(cmd), addIdentityFlag(cmd)
+	db := flags.AddDatabase(cmd)
+	identities := addIdentityFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		named := identities(args)
 		if len(named) == 0 {

@@ -24,7 +24,8 @@ server, and shows the database as of one moment.`,
 		Example: `  gbau hss export --db hss.db --output backup.csv
   gbau hss export --db hss.db --json | gbau hss import - --db postgres://localhost/hss`,
 	}
-	db, identities := flags.AddDatabase(cmd), addIdentityFlag(cmd)
+	db := flags.AddDatabase(cmd)
+	identities := addIdentityFlag(cmd)
 	output := cmd.Flags().StringP("output", "o", "", "write to `FILE`, readable only by you; as JSON if it is named .json")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		store, err := db.Open(cmd.Context(), false)

@@ -48,7 +48,8 @@ a lower SQN.
 
 func (f *importFlags) run(cmd *cobra.Command, name string) error {
 	params, err := f.defaults.FileDefaults()
-	if err = cmp.Or(err, f.profile.load()); err != nil {
+	err = cmp.Or(err, f.profile.load())
+	if err != nil {
 		return err
 	}
 	in := cmd.InOrStdin()
@@ -80,7 +81,9 @@ func (f *importFlags) run(cmd *cobra.Command, name string) error {
 		defer debug.SetGCPercent(debug.SetGCPercent(25))
 	}
 	progress := &cli.SubscriberProgress{Out: cmd.ErrOrStderr()}
-	f.options.Defaults, f.options.Edit, f.options.Progress = params, f.profile.edit, progress.Show
+	f.options.Defaults = params
+	f.options.Edit = f.profile.edit
+	f.options.Progress = progress.Show
 	report, err := provision.Import(cmd.Context(), store, in, f.options)
 	progress.Clear()
 	if err != nil {

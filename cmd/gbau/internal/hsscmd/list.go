@@ -23,7 +23,8 @@ It never prints a key: export does that. It may run beside a server.`,
 		Example: `  gbau hss list --db hss.db
   gbau hss list --db hss.db 001010123456789`,
 	}
-	db, identities := flags.AddDatabase(cmd), addIdentityFlag(cmd)
+	db := flags.AddDatabase(cmd)
+	identities := addIdentityFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		store, err := db.Open(cmd.Context(), false)
 		if err != nil {
@@ -58,7 +59,8 @@ func printSubscribers(w io.Writer, records iter.Seq2[keyfile.Record, error], inF
 		case !inFull && count == 0:
 			fmt.Fprintf(out, line, "IMSI", "ALGORITHM", "CARD", "MASK", "SQN", "IMPI")
 		}
-		if count++; inFull {
+		count++
+		if inFull {
 			cli.PrintFields(out, subscriberFields(&r)...)
 		} else if _, err := fmt.Fprintf(out, line, r.IMSI, r.Keys.Algorithm(), r.Mode, r.Mask, r.SQN, text.Safe(r.IMPI)); err != nil {
 			return err

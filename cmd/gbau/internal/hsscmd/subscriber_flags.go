@@ -101,7 +101,8 @@ func (f *subscriberFlags) loadGUSS() error {
 		f.edit.Values.Lifetime = guss.Lifetime
 	}
 	f.edit.Given.Add(keyfile.UICC, keyfile.Lifetime)
-	f.edit.Values.Settings, f.edit.ClearSettings = guss.Settings, true
+	f.edit.Values.Settings = guss.Settings
+	f.edit.ClearSettings = true
 	return nil
 }
 

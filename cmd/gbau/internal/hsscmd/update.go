@@ -66,7 +66,8 @@ func (f *updateFlags) run(cmd *cobra.Command, identity string) error {
 		if err != nil {
 			return lookupError(identity, err)
 		}
-		if keys, err = f.newKeys(cmd, &s); err != nil {
+		keys, err = f.newKeys(cmd, &s)
+		if err != nil {
 			return err
 		}
 	}
@@ -87,7 +88,8 @@ func (f *updateFlags) run(cmd *cobra.Command, identity string) error {
 
 // newKeys keeps whatever the flags do not replace, but never an OPc with a new K, from which it was derived.
 func (f *updateFlags) newKeys(cmd *cobra.Command, s *hss.Subscriber) (aka.Keys, error) {
-	old, changed := s.Keys.Params(), cmd.Flags().Changed
+	old := s.Keys.Params()
+	changed := cmd.Flags().Changed
 	if !changed("algorithm") {
 		f.keys.Algorithm = old.Algorithm
 	}
@@ -104,8 +106,10 @@ func (f *updateFlags) newKeys(cmd *cobra.Command, s *hss.Subscriber) (aka.Keys, 
 	if err != nil {
 		return aka.Keys{}, err
 	}
-	if p.K = old.K; !changed("op") && !changed("opc") {
-		p.OP, p.OPc = nil, old.OPc
+	p.K = old.K
+	if !changed("op") && !changed("opc") {
+		p.OP = nil
+		p.OPc = old.OPc
 	}
 	keys, err := aka.NewKeys(p)
 	return keys, cli.BadInput(err)

@@ -50,7 +50,8 @@ Warnings, skipped rules and a card without GBA_U give 0, unless --strict is set.
 	}
 	f.card.Add(cmd)
 	app := cmd.Flags().Lookup("app")
-	app.Usage, app.DefValue = "check only this `APPLICATION`: usim or isim (default both)", ""
+	app.Usage = "check only this `APPLICATION`: usim or isim (default both)"
+	app.DefValue = ""
 	f.keys = flags.AddKeys(cmd)
 	f.record.Add(cmd)
 	f.reports.Add(cmd)
@@ -102,7 +103,8 @@ func (f *checkFlags) run(cmd *cobra.Command) (err error) {
 		fmt.Fprintln(w)
 		cli.PrintFields(w, facts...)
 	})
-	if err = errors.Join(err, f.reports.Write(page)); err != nil {
+	err = errors.Join(err, f.reports.Write(page))
+	if err != nil {
 		return err
 	}
 	return page.Failure
@@ -121,7 +123,8 @@ func (f *checkFlags) config(cmd *cobra.Command) (conform.CheckConfig, error) {
 		row, err := f.keys.Lookup(imsi, iccid)
 		params := row.Keys.Params()
 		if row.OP != nil {
-			params.OP, params.OPc = row.OP, nil
+			params.OP = row.OP
+			params.OPc = nil
 		}
 		return params, err
 	}

@@ -61,7 +61,8 @@ No card or server is contacted. The exit status is 0 whether or not a cause is f
 		RunE: f.run,
 	}
 	f.keys = flags.AddKeys(cmd)
-	set, e := cmd.Flags(), &f.evidence
+	set := cmd.Flags()
+	e := &f.evidence
 	set.StringVar(&f.values.RAND, "rand", "", "the challenge's RAND, in `HEX`")
 	set.StringVar(&f.values.AUTN, "autn", "", "the challenge's AUTN as the card got it, in `HEX`")
 	set.StringVar(&f.values.Nonce, "nonce", "", "the Digest `NONCE` that holds RAND and AUTN")
@@ -117,12 +118,14 @@ func (f *explainFlags) gather(cmd *cobra.Command, args []string) error {
 
 // addPaste takes a file's name, "-", or the headers themselves.
 func (f *explainFlags) addPaste(stdin io.Reader, paste string) error {
-	name, source := paste, stdin
+	name := paste
+	source := stdin
 	switch _, err := os.Stat(paste); {
 	case paste == "-":
 		name = "standard input"
 	case err != nil && strings.Contains(paste, "="):
-		name, source = "--headers", strings.NewReader(paste)
+		name = "--headers"
+		source = strings.NewReader(paste)
 	default:
 		file, err := os.Open(paste)
 		if err != nil {
@@ -178,16 +181,21 @@ func named(name string, err error) error {
 
 // addSubscriber adds the keys, and what the flags or else the key file say of the card.
 func (f *explainFlags) addSubscriber(cmd *cobra.Command) (err error) {
-	e, given := &f.evidence, cmd.Flags().Changed
-	if e.IMSI, err = optionalIMSI(f.imsi, e.MNCLength); err != nil {
+	e := &f.evidence
+	given := cmd.Flags().Changed
+	e.IMSI, err = optionalIMSI(f.imsi, e.MNCLength)
+	if err != nil {
 		return err
 	}
 	row, err := f.keys.Lookup(cmp.Or(e.IMSI, e.NamedIMSI()), "")
 	if err != nil {
 		return err
 	}
-	e.Keys, e.OP = row.Keys, row.OP
-	e.IMSI, e.IMPI, e.MNCLength = cmp.Or(e.IMSI, row.IMSI), cmp.Or(e.IMPI, row.IMPI), cmp.Or(e.MNCLength, row.MNCLength)
+	e.Keys = row.Keys
+	e.OP = row.OP
+	e.IMSI = cmp.Or(e.IMSI, row.IMSI)
+	e.IMPI = cmp.Or(e.IMPI, row.IMPI)
+	e.MNCLength = cmp.Or(e.MNCLength, row.MNCLength)
 	if given("uicc") {
 		e.Mode = &f.mode
 	}

@@ -115,7 +115,8 @@ func (f *traceFlags) outcome(result conform.TraceReport) error {
 func (f *traceFlags) prepareKeys() (err error) {
 	var imsi gba.IMSI
 	if f.imsi != "" {
-		if imsi, err = gba.ParseIMSI(f.imsi); err != nil {
+		imsi, err = gba.ParseIMSI(f.imsi)
+		if err != nil {
 			return cli.BadInput(fmt.Errorf("--imsi: %w", err))
 		}
 	}

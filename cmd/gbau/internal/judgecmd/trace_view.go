@@ -75,7 +75,8 @@ func (v *traceView) Problem(p tracefile.Problem) {
 }
 
 func (v *traceView) exchange(x *decode.Exchange) {
-	if v.exchanges++; v.list != nil && !v.flags.quiet {
+	v.exchanges++
+	if v.list != nil && !v.flags.quiet {
 		v.list.Add(x)
 	}
 }

@@ -52,7 +52,8 @@ The keys of the vector are the result, so they are printed. K, OP and OPc are no
 		},
 	}
 	f.keys = flags.AddKeys(cmd)
-	set, r := cmd.Flags(), &f.request
+	set := cmd.Flags()
+	r := &f.request
 	set.StringVar(&f.rand, "rand", "", "RAND, in `HEX` (default random)")
 	flags.AddSQN(cmd, &f.exact, "the vector's own SQN")
 	set.Lookup("sqn").DefValue = "the next after --after"
@@ -72,7 +73,8 @@ The keys of the vector are the result, so they are printed. K, OP and OPc are no
 
 // complete fills in the request from the flags, and else from the key file.
 func (f *vectorFlags) complete(cmd *cobra.Command) error {
-	r, given := &f.request, cmd.Flags().Changed
+	r := &f.request
+	given := cmd.Flags().Changed
 	imsi, err := optionalIMSI(f.imsi, f.mncLength)
 	if err != nil {
 		return err
@@ -81,10 +83,13 @@ func (f *vectorFlags) complete(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	r.Keys, r.IMPI = row.Keys, cmp.Or(r.IMPI, row.IMPI)
-	if imsi = cmp.Or(imsi, row.IMSI); r.IMPI == "" && imsi != "" {
+	r.Keys = row.Keys
+	r.IMPI = cmp.Or(r.IMPI, row.IMPI)
+	imsi = cmp.Or(imsi, row.IMSI)
+	if r.IMPI == "" && imsi != "" {
 		mncLength := cmp.Or(f.mncLength, row.MNCLength, 2)
-		r.IMPI, r.BSFName = imsi.IMPI(mncLength), cmp.Or(r.BSFName, imsi.BSFName(mncLength))
+		r.IMPI = imsi.IMPI(mncLength)
+		r.BSFName = cmp.Or(r.BSFName, imsi.BSFName(mncLength))
 	}
 	if !given("amf") {
 		r.AMF = row.AMF
@@ -93,7 +98,8 @@ func (f *vectorFlags) complete(cmd *cobra.Command) error {
 	if !given("after") {
 		f.used = row.SQN
 	}
-	if r.SQN = f.exact; !given("sqn") {
+	r.SQN = f.exact
+	if !given("sqn") {
 		r.SQN = f.used + aka.Slots
 	}
 	if f.naf != "" {

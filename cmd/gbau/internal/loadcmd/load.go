@@ -63,7 +63,7 @@ stalled server cannot hide the wait of those behind. The exit status is 1 if any
 	set.BoolVar(&f.fleet.NewConnections, "new-connections", false, "give each UE connections of its own, and reuse none")
 	set.BoolVar(&f.fleet.TMPI, "tmpi", false, "let the UEs use temporary identities")
 	set.TextVar(&f.fleet.Application, "app", gba.USIM, "the `APPLICATION` on the cards: usim or isim")
-	set.TextVar(&f.fleet.Dialect, "dialect", gba.Published, "the protocols' `version`: published, or draft for those of 2004")
+	cli.AddDialect(cmd, &f.fleet.Dialect)
 	set.Float64Var(&f.load.Rate, "rate", 0, "start `N` bootstraps a second, however slowly they are answered")
 	set.IntVar(&f.load.Concurrency, "concurrency", 0, "keep `N` bootstraps in flight (default 128; with --rate, at most 1024)")
 	set.DurationVar(&f.load.Duration, "duration", 0, "run for this `time` (default one bootstrap for each UE)")
@@ -95,13 +95,16 @@ func (f *loadFlags) run(cmd *cobra.Command) (err error) {
 	if f.writeKeys != "" {
 		return f.population.write(cmd, f.writeKeys)
 	}
-	if f.fleet.Transport, err = f.http.NewTransport(); err != nil {
+	f.fleet.Transport, err = f.http.NewTransport()
+	if err != nil {
 		return cli.BadInput(err)
 	}
-	ctx, stderr := cmd.Context(), cmd.ErrOrStderr()
+	ctx := cmd.Context()
+	stderr := cmd.ErrOrStderr()
 	var network *lab.Lab
 	if f.fleet.BSF == "" {
-		if network, err = f.startLab(stderr); err != nil {
+		network, err = f.startLab(stderr)
+		if err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, network.Close()) }()
@@ -130,7 +133,8 @@ func (f *loadFlags) startLab(stderr io.Writer) (*lab.Lab, error) {
 	if err != nil {
 		return nil, fmt.Errorf("starting the lab: %w", err)
 	}
-	if f.fleet.BSF = network.UbURL; f.nafRequest {
+	f.fleet.BSF = network.UbURL
+	if f.nafRequest {
 		f.fleet.NAF = network.UaURL
 	}
 	return network, nil

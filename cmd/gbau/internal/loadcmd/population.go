@@ -34,7 +34,8 @@ type populationFlags struct {
 }
 
 func (f *populationFlags) add(cmd *cobra.Command) {
-	f.keys, f.shard = flags.AddKeyDefaults(cmd), shardValue{1, 1}
+	f.keys = flags.AddKeyDefaults(cmd)
+	f.shard = shardValue{1, 1}
 	set := cmd.Flags()
 	set.StringVar(&f.keys.File, "keys", "", "take the subscribers from this key `FILE`")
 	set.IntVar(&f.ues, "ues", 0, "the `number` of UEs in all shards together (default 1000, or all of --keys)")
@@ -80,7 +81,8 @@ func (f *populationFlags) subscribers(ctx context.Context) iter.Seq2[hss.Subscri
 			if (err != nil || n%f.shard.of == f.shard.number-1) && !yield(s, err) {
 				return
 			}
-			if n++; err != nil || n == f.ues {
+			n++
+			if err != nil || n == f.ues {
 				return
 			}
 		}
@@ -136,7 +138,8 @@ func (f *populationFlags) write(cmd *cobra.Command, path string) error {
 	err := safefile.Stream(path, func(w io.Writer) error {
 		return keyfile.WriteCSV(w, func(yield func(keyfile.Record, error) bool) {
 			for s, err := range f.subscribers(cmd.Context()) {
-				if result.Subscribers++; !yield(provision.Record(&s), err) {
+				result.Subscribers++
+				if !yield(provision.Record(&s), err) {
 					return
 				}
 			}

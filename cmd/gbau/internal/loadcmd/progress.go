@@ -20,7 +20,9 @@ type loadProgress struct {
 }
 
 func (p *loadProgress) show(s lab.Sample) {
-	p.succeeded, p.failed, p.samples = p.succeeded+s.Succeeded, p.failed+s.Failed, p.samples+1
+	p.succeeded += s.Succeeded
+	p.failed += s.Failed
+	p.samples++
 	done := float64(p.succeeded+p.failed) / float64(p.ues)
 	if p.duration > 0 {
 		done = min(s.Elapsed.Seconds()/p.duration.Seconds(), 1)

@@ -30,7 +30,8 @@ func (e *Edit) Apply(s *hss.Subscriber, except keyfile.Fields) error {
 	if from.IMPI == "" && fields.Has(keyfile.MNC) {
 		from.IMPI = s.IMSI.IMPI(e.MNCLength)
 	}
-	if from.Settings = nil; !e.ClearSettings {
+	from.Settings = nil
+	if !e.ClearSettings {
 		from.Settings = slices.Clone(s.Settings)
 	}
 	for _, id := range e.RemoveSettings {

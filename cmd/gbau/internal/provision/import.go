@@ -119,7 +119,8 @@ func compareKeys(was, is aka.Params) error {
 
 func (im *importer) merge(index int, stored *hss.Subscriber, given hss.Subscriber) (err error) {
 	inFile := im.rows[index].given
-	was, is := stored.Keys.Params(), given.Keys.Params()
+	was := stored.Keys.Params()
+	is := given.Keys.Params()
 	if err := compareKeys(was, is); err != nil && !im.ReplaceKeys {
 		return err
 	}
@@ -131,7 +132,8 @@ func (im *importer) merge(index int, stored *hss.Subscriber, given hss.Subscribe
 			is.Iterations = was.Iterations
 		}
 	}
-	if stored.Keys, err = aka.NewKeys(is); err != nil {
+	stored.Keys, err = aka.NewKeys(is)
+	if err != nil {
 		return err
 	}
 	sqn := stored.SQN

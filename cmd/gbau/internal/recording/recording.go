@@ -32,7 +32,7 @@ func AddShowKeys(cmd *cobra.Command, value *bool) {
 	cmd.Flags().BoolVar(value, "show-keys", false, "print keys and PINs instead of masking them")
 }
 
-// A Recording draws and captures what passes through the seams that it wraps with
+// A Recording draws and captures what passes through whatever it wraps with
 // Card, HTTP and Dial. If nobody wants it, those return their argument unchanged.
 type Recording struct {
 	*record.Recorder
@@ -71,7 +71,8 @@ func (f *Flags) Start(cmd *cobra.Command, lanes ...record.Party) (*Recording, er
 }
 
 func (r *Recording) createCapture() (err error) {
-	if r.file, err = os.OpenFile(r.flags.PCAP, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err != nil {
+	r.file, err = os.OpenFile(r.flags.PCAP, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
 		return err
 	}
 	// A file that was there keeps its mode unless it is set. A pipe to Wireshark is left alone.
@@ -94,7 +95,7 @@ func (r *Recording) enable() {
 	}
 }
 
-// Draw adds a ladder on w, with or without routine exchanges folded. Call it before wrapping a seam.
+// Draw adds a ladder on w, with or without routine exchanges folded. Call it before Card, HTTP and Dial.
 func (r *Recording) Draw(w io.Writer, fold bool, lanes ...record.Party) {
 	r.enable()
 	r.ladders = append(r.ladders, report.NewLadder(w, report.LadderOptions{
@@ -102,7 +103,7 @@ func (r *Recording) Draw(w io.Writer, fold bool, lanes ...record.Party) {
 	}))
 }
 
-// Keep makes messages return the flow. Call it before wrapping a seam.
+// Keep makes Messages return the flow. Call it before Card, HTTP and Dial.
 func (r *Recording) Keep() {
 	r.enable()
 	r.keeping = true
@@ -192,7 +193,7 @@ func (r *Recording) Close() error {
 	return nil
 }
 
-// Finish is close for a defer: it sets *err unless the command has already failed.
+// Finish is Close for a defer: it sets *err unless the command has already failed.
 func (r *Recording) Finish(err *error) {
 	if closeErr := r.Close(); *err == nil {
 		*err = closeErr

@@ -106,10 +106,12 @@ func (v *pageView) layOut() {
 		}
 	}
 	for _, m := range v.Messages {
-		from, to := max(0, slices.Index(v.Lanes, m.From)), max(0, slices.Index(v.Lanes, m.To))
+		from := max(0, slices.Index(v.Lanes, m.From))
+		to := max(0, slices.Index(v.Lanes, m.To))
 		r := row{Message: m, Left: min(from, to), Span: max(from, to) - min(from, to), Class: rowClass(m, from, to)}
 		if m.Exchange > v.Exchanges {
-			v.Exchanges, r.Anchor = m.Exchange, m.Exchange
+			v.Exchanges = m.Exchange
+			r.Anchor = m.Exchange
 		}
 		if last := len(v.Runs) - 1; last >= 0 && m.Routine && v.Runs[last][0].Routine && linkOf(v.Runs[last][0].Message) == linkOf(m) {
 			v.Runs[last] = append(v.Runs[last], r)

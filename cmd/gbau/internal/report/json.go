@@ -58,7 +58,8 @@ func (l *ExchangeList) Add(x *decode.Exchange) {
 	line, _ := json.Marshal(item) // strings, numbers and a time that the reader has bounded
 	before := ",\n    "
 	if !l.started {
-		l.started, before = true, "{\n  \"exchanges\": [\n    "
+		l.started = true
+		before = "{\n  \"exchanges\": [\n    "
 	}
 	fmt.Fprintf(l.out, "%s%s", before, line)
 }

@@ -47,7 +47,8 @@ type junitMessage struct {
 func JUnit(w io.Writer, page Page) error {
 	suites := junitSuites{junitCounts: junitCount(page.Title, page.Findings)}
 	if page.Failure != nil && suites.Failures == 0 {
-		suites.Tests, suites.Errors = suites.Tests+1, 1
+		suites.Tests++
+		suites.Errors = 1
 		suites.Suites = []junitSuite{{
 			junitCounts{Name: "Run", Tests: 1, Errors: 1},
 			[]junitCase{{Name: "run", Class: "gbau", Error: &junitMessage{Message: text.Safe(page.Failure.Error())}}},
@@ -74,7 +75,8 @@ func junitCount(name string, findings []conform.Finding) junitCounts {
 
 func newJUnitCase(f conform.Finding) junitCase {
 	c := junitCase{Name: string(f.ID), Class: strings.TrimSuffix("gbau."+string(f.Side)+"."+f.Application, ".")}
-	detail, rule := text.Safe(f.Detail), f.ID.Rule()
+	detail := text.Safe(f.Detail)
+	rule := f.ID.Rule()
 	evidence := strings.Join(append([]string{detail, "Rule: " + rule.Text + " (" + rule.Source + ")"}, comparison(f)...), "\n")
 	switch f.Verdict {
 	case conform.Fail:

@@ -63,7 +63,8 @@ func (l *Ladder) Add(m decode.Message) {
 	if m.From != record.ME {
 		return // Diameter's greetings and watchdogs
 	}
-	if l.folded++; l.folded == 1 {
+	l.folded++
+	if l.folded == 1 {
 		l.first = m
 	}
 	if m.Topic != "" && len(l.topics) <= maxTopics && !slices.Contains(l.topics, m.Topic) {
@@ -86,12 +87,14 @@ func (l *Ladder) unfold() {
 		if len(l.topics) > maxTopics {
 			l.topics[maxTopics] = "…"
 		}
-		m.Summary, m.Fields = fmt.Sprintf("%d routine exchanges", l.folded), nil
+		m.Summary = fmt.Sprintf("%d routine exchanges", l.folded)
+		m.Fields = nil
 		if len(l.topics) > 0 {
 			m.Summary += ": " + strings.Join(l.topics, ", ")
 		}
 	}
-	l.folded, l.topics = 0, l.topics[:0]
+	l.folded = 0
+	l.topics = l.topics[:0]
 	l.draw(m)
 }
 
@@ -106,7 +109,8 @@ func (l *Ladder) draw(m decode.Message) {
 	default:
 		l.drawMessage(&b, m)
 	}
-	if l.started = true; l.err == nil {
+	l.started = true
+	if l.err == nil {
 		_, l.err = io.WriteString(l.out, b.String())
 	}
 }
@@ -186,11 +190,13 @@ func (l *Ladder) lanes() []rune {
 
 func (l *Ladder) arrow(m decode.Message, style lipgloss.Style) string {
 	row := l.lanes()
-	from, to := slices.Index(l.options.Lanes, m.From), slices.Index(l.options.Lanes, m.To)
+	from := slices.Index(l.options.Lanes, m.From)
+	to := slices.Index(l.options.Lanes, m.To)
 	if from < 0 || to < 0 {
 		return l.paint(faint, string(row))
 	}
-	left, right := 1+min(from, to)*laneGap, 1+max(from, to)*laneGap
+	left := 1 + min(from, to)*laneGap
+	right := 1 + max(from, to)*laneGap
 	for i := left + 1; i < right; i++ {
 		row[i] = '─'
 	}
@@ -198,14 +204,18 @@ func (l *Ladder) arrow(m decode.Message, style lipgloss.Style) string {
 	case from == to:
 		row[left] = '●'
 	case m.Shape == decode.RoundTrip:
-		left, right = left+1, right-1
-		row[left], row[right] = '◄', '►'
+		left++
+		right--
+		row[left] = '◄'
+		row[right] = '►'
 	case from < to:
 		right--
-		row[left], row[right] = '├', '►'
+		row[left] = '├'
+		row[right] = '►'
 	default:
 		left++
-		row[left], row[right] = '◄', '┤'
+		row[left] = '◄'
+		row[right] = '┤'
 	}
 	return l.paint(faint, string(row[:left])) + l.paint(style, string(row[left:right+1])) + l.paint(faint, string(row[right+1:]))
 }

@@ -31,9 +31,11 @@ func (l *Ladder) room(line int) int {
 func (l *Ladder) words(m decode.Message, style lipgloss.Style) []string {
 	const indent = "  "
 	var lines []string
-	width, used := l.room(m.Line), 0
+	width := l.room(m.Line)
+	used := 0
 	for _, line := range wrap(text.Safe(m.Summary), width) {
-		lines, used = append(lines, l.paint(style.Bold(!m.Routine), line)), columns(line)
+		lines = append(lines, l.paint(style.Bold(!m.Routine), line))
+		used = columns(line)
 	}
 	for _, f := range m.Fields {
 		if f.Detail {
@@ -46,14 +48,16 @@ func (l *Ladder) words(m decode.Message, style lipgloss.Style) []string {
 			if again && l.options.Fold && f.Masked == "" && !m.Failed {
 				continue
 			}
-			lines, used = append(lines, ""), 0
+			lines = append(lines, "")
+			used = 0
 		}
 		if size <= width {
 			lines[len(lines)-1] += indent + l.paint(faint, name) + " " + value
 			used += size
 			continue
 		}
-		lines[len(lines)-1], used = indent+l.paint(faint, name), width
+		lines[len(lines)-1] = indent + l.paint(faint, name)
+		used = width
 		for _, line := range wrap(value, width-2*len(indent)) {
 			lines = append(lines, indent+indent+line)
 		}

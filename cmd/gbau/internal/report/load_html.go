@@ -45,17 +45,23 @@ func (l Load) HTML(w io.Writer) error {
 	for samples := range slices.Chunk(l.Timeline, len(l.Timeline)/maxPoints+1) {
 		var sum loadSample
 		for _, s := range samples {
-			sum.Seconds, sum.Succeeded, sum.Failed = s.Seconds, sum.Succeeded+s.Succeeded, sum.Failed+s.Failed
-			sum.Latency.P50, sum.Latency.P99 = max(sum.Latency.P50, s.Latency.P50), max(sum.Latency.P99, s.Latency.P99)
+			sum.Seconds = s.Seconds
+			sum.Succeeded += s.Succeeded
+			sum.Failed += s.Failed
+			sum.Latency.P50 = max(sum.Latency.P50, s.Latency.P50)
+			sum.Latency.P99 = max(sum.Latency.P99, s.Latency.P99)
 		}
 		span := sum.Seconds - last
+		last = sum.Seconds
 		// The sliver after the last whole second says nothing about a rate.
-		if last = sum.Seconds; span <= 0 || span < 0.2 && len(times) > 0 {
+		if span <= 0 || span < 0.2 && len(times) > 0 {
 			continue
 		}
 		times = append(times, sum.Seconds)
-		succeeded, failed = append(succeeded, float64(sum.Succeeded)/span), append(failed, float64(sum.Failed)/span)
-		p50, p99 = append(p50, float64(sum.Latency.P50)), append(p99, float64(sum.Latency.P99))
+		succeeded = append(succeeded, float64(sum.Succeeded)/span)
+		failed = append(failed, float64(sum.Failed)/span)
+		p50 = append(p50, float64(sum.Latency.P50))
+		p99 = append(p99, float64(sum.Latency.P99))
 	}
 	view := struct {
 		Title    string
@@ -80,7 +86,8 @@ func newPlot(title string, times []float64, lines ...plotLine) plot {
 		highest = max(highest, slices.Max(line.values))
 	}
 	end := times[len(times)-1]
-	xStep, yStep := roundStep(end/10), roundStep(highest/4)
+	xStep := roundStep(end / 10)
+	yStep := roundStep(highest / 4)
 	top := yStep * max(math.Ceil(highest/yStep), 1)
 	x := func(seconds float64) float64 { return math.Round(10*(plotLeft+plotWidth*seconds/end)) / 10 }
 	y := func(value float64) float64 { return math.Round(10*(plotTop+plotHeight*(1-value/top))) / 10 }

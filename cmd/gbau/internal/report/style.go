@@ -45,12 +45,14 @@ func columns(s string) int {
 
 // cut splits s after at most width columns, at a space if there is one, and always makes progress.
 func cut(s string, width int) (line, rest string) {
-	used, space := 0, 0
+	used := 0
+	space := 0
 	for i, r := range s {
 		if r == ' ' {
 			space = i
 		}
-		if used += columns(string(r)); used > width && i > 0 {
+		used += columns(string(r))
+		if used > width && i > 0 {
 			if space > 0 {
 				return strings.TrimRight(s[:space], " "), strings.TrimLeft(s[space:], " ")
 			}
@@ -66,7 +68,8 @@ func wrap(s string, width int) []string {
 	for {
 		var line string
 		line, s = cut(s, width)
-		if lines = append(lines, line); s == "" {
+		lines = append(lines, line)
+		if s == "" {
 			return lines
 		}
 	}

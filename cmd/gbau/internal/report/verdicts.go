@@ -81,7 +81,8 @@ func ShortVerdicts(w io.Writer, findings []conform.Finding, colour bool) {
 		case f.Verdict != conform.Skip:
 			judged = append(judged, f)
 		case ids == nil:
-			reasons, skipped[f.Detail] = append(reasons, f.Detail), []string{string(f.ID)}
+			reasons = append(reasons, f.Detail)
+			skipped[f.Detail] = []string{string(f.ID)}
 		case !slices.Contains(ids, string(f.ID)):
 			skipped[f.Detail] = append(ids, string(f.ID))
 		}
@@ -142,14 +143,17 @@ func (p painter) finding(w io.Writer, f conform.Finding, idWidth int) {
 // comparison sets the actual bytes under the expected ones, and points at those that differ.
 func comparison(f conform.Finding) []string {
 	var lines []string
-	expected, actual := text.Safe(f.Expected), text.Safe(f.Actual)
+	expected := text.Safe(f.Expected)
+	actual := text.Safe(f.Actual)
 	aligned := expected != "" && !strings.Contains(expected+actual, " ")
 	for expected != "" || actual != "" {
 		var above, below string
-		if above, expected = cut(expected, bytesColumns); above != "" {
+		above, expected = cut(expected, bytesColumns)
+		if above != "" {
 			lines = append(lines, "expected  "+above)
 		}
-		if below, actual = cut(actual, bytesColumns); below != "" {
+		below, actual = cut(actual, bytesColumns)
+		if below != "" {
 			lines = append(lines, "actual    "+below)
 		}
 		if marks := differences(above, below); aligned && marks != "" {

@@ -64,9 +64,16 @@ func (f *bsfServeFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	config.Name, config.OriginHost, config.OriginRealm, config.Dialect = f.name, f.originHost, f.originRealm, f.server.Dialect
-	config.HSS, config.HSSRealm, config.HSSTimeout, config.ZhOriginHost = f.hss.Addresses, f.hss.Realm, f.hssTimeout, f.zhOriginHost
-	if config.TLS, err = f.hss.Load(); err != nil {
+	config.Name = f.name
+	config.OriginHost = f.originHost
+	config.OriginRealm = f.originRealm
+	config.Dialect = f.server.Dialect
+	config.HSS = f.hss.Addresses
+	config.HSSRealm = f.hss.Realm
+	config.HSSTimeout = f.hssTimeout
+	config.ZhOriginHost = f.zhOriginHost
+	config.TLS, err = f.hss.Load()
+	if err != nil {
 		return err
 	}
 	zn, trusted, err := f.zn.Listen(s)

@@ -47,7 +47,8 @@ func (f *bsfFlags) config(s *service.Service) (bsf.Config, error) {
 	}
 	var err error
 	if f.policy != "" {
-		if config.Policy, err = readPolicy(f.policy); err != nil {
+		config.Policy, err = readPolicy(f.policy)
+		if err != nil {
 			return config, cli.BadInput(err)
 		}
 	}

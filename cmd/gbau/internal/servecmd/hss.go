@@ -57,7 +57,11 @@ func (f *hssServeFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	config := f.config
-	config.Store, config.Dialect, config.Trusted, config.Logger, config.Observe = store, f.server.Dialect, trusted, s.Logger, s.Observe
+	config.Store = store
+	config.Dialect = f.server.Dialect
+	config.Trusted = trusted
+	config.Logger = s.Logger
+	config.Observe = s.Observe
 	server, err := hss.New(config)
 	if err != nil {
 		return cli.BadInput(err)

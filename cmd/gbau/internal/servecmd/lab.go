@@ -2,8 +2,6 @@ package servecmd
 
 import (
 	"errors"
-	"net"
-	"net/netip"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -71,7 +69,8 @@ func (f *labFlags) run(cmd *cobra.Command) error {
 	if err := f.listen(s, &config); err != nil {
 		return err
 	}
-	if config.Store, err = f.db.Serve(s); err != nil {
+	config.Store, err = f.db.Serve(s)
+	if err != nil {
 		return err
 	}
 	network, err := lab.Start(config)
@@ -99,21 +98,24 @@ func (f *labFlags) configure(s *service.Service, c *lab.Config) error {
 	if err == nil {
 		c.BSF, err = f.bsf.config(s)
 	}
-	c.BSF.Name, c.HSS.Slots, c.HSS.Observe, c.NAF.Observe = f.bsfName, f.slots, s.Observe, s.Observe
+	c.BSF.Name = f.bsfName
+	c.HSS.Slots = f.slots
+	c.HSS.Observe = s.Observe
+	c.NAF.Observe = s.Observe
 	return err
 }
 
 func (f *labFlags) listen(s *service.Service, c *lab.Config) (err error) {
-	for _, p := range []struct {
-		flags    *flags.DiameterListener
-		listener *net.Listener
-		trusted  *[]netip.Prefix
-	}{{&f.zh, &c.Zh, &c.HSS.Trusted}, {&f.zn, &c.Zn, &c.BSF.Trusted}} {
-		if *p.listener, *p.trusted, err = p.flags.Listen(s); err != nil {
-			return err
-		}
+	c.Zh, c.HSS.Trusted, err = f.zh.Listen(s)
+	if err != nil {
+		return err
 	}
-	if c.Ub, err = s.ListenPlain("ub", f.ub.Address, c.UbTLS != nil); err != nil {
+	c.Zn, c.BSF.Trusted, err = f.zn.Listen(s)
+	if err != nil {
+		return err
+	}
+	c.Ub, err = s.ListenPlain("ub", f.ub.Address, c.UbTLS != nil)
+	if err != nil {
 		return err
 	}
 	c.Ua, err = s.ListenPlain("ua", f.ua.Address, c.UaTLS != nil)

@@ -55,7 +55,8 @@ func (f *nafServeFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	if config.TLS, err = f.bsf.Load(); err != nil {
+	config.TLS, err = f.bsf.Load()
+	if err != nil {
 		return err
 	}
 	certificate, err := f.ua.TLS.Load()
@@ -71,9 +72,13 @@ func (f *nafServeFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	defer s.Close()
-	config.BSF, config.BSFRealm = f.bsf.Addresses, f.bsf.Realm
-	config.OriginHost, config.OriginRealm = f.originHost, f.originRealm
-	config.Dialect, config.Logger, config.Observe = f.server.Dialect, s.Logger, s.Observe
+	config.BSF = f.bsf.Addresses
+	config.BSFRealm = f.bsf.Realm
+	config.OriginHost = f.originHost
+	config.OriginRealm = f.originRealm
+	config.Dialect = f.server.Dialect
+	config.Logger = s.Logger
+	config.Observe = s.Observe
 	n, err := naf.New(config)
 	if err != nil {
 		return cli.BadInput(err)

@@ -37,7 +37,8 @@ func (f *portalFlags) add(cmd *cobra.Command, byDefault string) {
 // command gave one. Whatever pki.New then refuses is bad input.
 func (f *portalFlags) config(cmd *cobra.Command, defaultDir string, logger *slog.Logger) (pki.Config, error) {
 	config := f.Config
-	config.Dir, config.Logger = cmp.Or(config.Dir, defaultDir), logger
+	config.Dir = cmp.Or(config.Dir, defaultDir)
+	config.Logger = logger
 	config.RequireSHA256, _ = cmd.Flags().GetBool("require-sha256") // the NAF's flag, which covers all of Ua
 	if config.Validity <= 0 || config.ConfirmWait <= 0 {
 		return config, cli.BadInput(errors.New("--portal-validity and --portal-confirm-wait must be positive"))

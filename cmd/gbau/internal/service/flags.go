@@ -23,11 +23,11 @@ type Flags struct {
 
 func (f *Flags) Add(cmd *cobra.Command) {
 	set := cmd.Flags()
-	set.TextVar(&f.Dialect, "dialect", gba.Published, "the protocols' `version`: published, or draft for those of 2004")
+	cli.AddDialect(cmd, &f.Dialect)
 	set.StringVar(&f.admin, "admin", "", "serve /metrics and /healthz on this `address`")
 	set.TextVar(&f.logLevel, "log-level", slog.LevelInfo, "the least `level` to log: debug (every success too), info, warn or error")
 	set.StringVar(&f.logFormat, "log-format", "text", "the logs' `format`: text or json")
-	set.DurationVar(&f.drain, "drain", 15*time.Second, "how long requests in hand may take after SIGTERM or Ctrl-C")
+	set.DurationVar(&f.drain, "drain", 15*time.Second, "how long open requests may take after SIGTERM or Ctrl-C")
 }
 
 // Start returns a service without listeners, the admin one aside. Defer its close.

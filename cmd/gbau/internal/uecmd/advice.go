@@ -63,7 +63,8 @@ func shellWord(s string) string {
 }
 
 func (f *ueFlags) adviceFor(err error) advice {
-	info, check := f.onCard("card info"), f.onCard("check")+" "+keysPlaceholder
+	info := f.onCard("card info")
+	check := f.onCard("check") + " " + keysPlaceholder
 	const again = "run this again with --trace"
 	if mac, ok := errors.AsType[*terminal.MACError](err); ok {
 		explain := fmt.Sprintf("gbau explain %s --rand %x --autn %x --uicc %s", keysPlaceholder, mac.RAND[:], mac.AUTN[:], mac.Mode)
@@ -92,15 +93,7 @@ func (f *ueFlags) adviceFor(err error) advice {
 			"the certificate is for another name: use that name in the URL, with --resolve",
 		}, commands: []string{"openssl s_client -connect HOST:PORT -showcerts"}}
 	case unanswered || errors.Is(err, context.DeadlineExceeded):
-		causes := []string{"the server is not running, or listens on another address or port", "it speaks HTTPS and the URL says http, or the reverse"}
-		if f.config.BSF == "" {
-			causes = append(causes, "without --bsf the BSF's name is built from the card, and it often resolves only inside the operator's network")
-		}
-		address := "URL"
-		if unanswered {
-			address = shellWord(request.URL)
-		}
-		return advice{causes, []string{"curl -v " + address, "gbau demo, which needs no server"}, cli.ExitUnreachable}
+		return f.unreachableAdvice(request)
 	case errors.Is(err, digest.ErrNoRspAuth):
 		return advice{causes: []string{
 			"the server does not send Authentication-Info; --allow-missing-rspauth accepts that",
@@ -130,6 +123,19 @@ func (f *ueFlags) adviceFor(err error) advice {
 		}, commands: []string{info, check}}
 	}
 	return advice{}
+}
+
+// unreachableAdvice takes the request that got no answer, or nil.
+func (f *ueFlags) unreachableAdvice(request *url.Error) advice {
+	causes := []string{"the server is not running, or listens on another address or port", "it speaks HTTPS and the URL says http, or the reverse"}
+	if f.config.BSF == "" {
+		causes = append(causes, "without --bsf the BSF's name is built from the card, and it often resolves only inside the operator's network")
+	}
+	address := "URL"
+	if request != nil {
+		address = shellWord(request.URL)
+	}
+	return advice{causes, []string{"curl -v " + address, "gbau demo, which needs no server"}, cli.ExitUnreachable}
 }
 
 func (f *ueFlags) macCauses(mode gba.Mode) []string {

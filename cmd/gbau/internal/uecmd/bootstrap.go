@@ -110,7 +110,8 @@ func runBootstrap(cmd *cobra.Command, set *ueFlags, id gba.NAFID) (result bootst
 }
 
 func printBootstrap(w io.Writer, r bootstrapResult, app gba.Application) {
-	mode, impi := fmt.Sprintf("%s on the %s", cli.ModeName(r.Mode), cli.AppName(app)), r.IMPI
+	mode := fmt.Sprintf("%s on the %s", cli.ModeName(r.Mode), cli.AppName(app))
+	impi := r.IMPI
 	if r.Resynchronised {
 		mode += ", after a resynchronisation"
 	}

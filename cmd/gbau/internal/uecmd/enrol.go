@@ -119,7 +119,8 @@ func (f *enrolFlags) request() (der []byte, key crypto.Signer, err error) {
 		}
 		usage |= certificateUsages[i].bit
 	}
-	if key, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader); err != nil {
+	key, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
 		return nil, nil, err
 	}
 	der, err = certfile.NewRequest(key, f.identities, usage)
@@ -143,10 +144,12 @@ func (f *enrolFlags) enrol(cmd *cobra.Command, portal string, request []byte, ke
 		return result, err
 	}
 	result = newEnrolResult(enrolment)
-	if result.CertificateFile, result.KeyFile, err = store.SaveCertificate(enrolment.Certificate, key); err != nil {
+	result.CertificateFile, result.KeyFile, err = store.SaveCertificate(enrolment.Certificate, key)
+	if err != nil {
 		return result, fmt.Errorf("the certificate %s was issued, but not saved: %w", result.Serial, err)
 	}
-	if result.CAFile, result.NewCA, err = store.SaveCA(enrolment.CAs); err != nil {
+	result.CAFile, result.NewCA, err = store.SaveCA(enrolment.CAs)
+	if err != nil {
 		return result, fmt.Errorf("%s was saved, but not its CA: %w", result.CertificateFile, err)
 	}
 	return result, nil

@@ -11,7 +11,6 @@ import (
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/flags"
 	"example.com/gbau/cmd/gbau/internal/recording"
-	"example.com/gbau/gba"
 	"example.com/gbau/ue"
 )
 
@@ -29,7 +28,7 @@ func (f *ueFlags) addOffline(cmd *cobra.Command) {
 	f.card.Add(cmd)
 	f.record.Add(cmd)
 	f.timeout = 30 * time.Second
-	cmd.Flags().TextVar(&f.config.Dialect, "dialect", gba.Published, "the protocols' `version`: published, or draft for those of 2004")
+	cli.AddDialect(cmd, &f.config.Dialect)
 }
 
 func (f *ueFlags) add(cmd *cobra.Command) {
@@ -65,18 +64,24 @@ func (f *ueFlags) start(cmd *cobra.Command) (*ueRun, error) {
 		return nil, cli.BadInput(err)
 	}
 	r := &ueRun{flags: f, transport: transport}
-	if r.card, err = f.card.Open(); err != nil {
+	r.card, err = f.card.Open()
+	if err != nil {
 		return nil, err
 	}
-	if r.rec, err = f.record.Start(cmd); err != nil {
+	r.rec, err = f.record.Start(cmd)
+	if err != nil {
 		_ = r.card.Close()
 		return nil, err
 	}
 	r.ctx, r.cancel = context.WithTimeout(cmd.Context(), f.timeout)
-	config, onCard := f.config, f.card.TerminalConfig()
-	config.Application, config.PIN, config.LastPINTry = onCard.Application, onCard.PIN, onCard.LastPINTry
+	config := f.config
+	onCard := f.card.TerminalConfig()
+	config.Application = onCard.Application
+	config.PIN = onCard.PIN
+	config.LastPINTry = onCard.LastPINTry
 	config.Transport = r.rec.HTTP(transport)
-	if r.ue, err = ue.New(r.rec.Card(r.card.Link), config); err != nil {
+	r.ue, err = ue.New(r.rec.Card(r.card.Link), config)
+	if err != nil {
 		err = cli.BadInput(err)
 		r.finish(&err)
 		return nil, err

@@ -121,7 +121,8 @@ func adviseOnUa(err error) error {
 
 // request checks the flags and builds the request, before the card is touched.
 func (f *getFlags) request(cmd *cobra.Command, target string) (*http.Request, error) {
-	switch f.qop = strings.ToLower(f.qop); {
+	f.qop = strings.ToLower(f.qop)
+	switch {
 	case f.qop != "" && f.qop != "auth" && f.qop != "auth-int":
 		return nil, fmt.Errorf("--qop is %q: use auth or auth-int", f.qop)
 	case f.maxBody <= 0 || f.maxBody > flags.MaxBodyLimit:
@@ -133,11 +134,14 @@ func (f *getFlags) request(cmd *cobra.Command, target string) (*http.Request, er
 	if !strings.Contains(target, "://") {
 		target = "http://" + target
 	}
-	method, body, err := http.MethodGet, []byte(nil), error(nil)
+	method := http.MethodGet
+	var body []byte
+	var err error
 	hasBody := cmd.Flags().Changed("data")
 	if hasBody {
 		method = http.MethodPost
-		if body, err = f.body(cmd.InOrStdin()); err != nil {
+		body, err = f.body(cmd.InOrStdin())
+		if err != nil {
 			return nil, fmt.Errorf("--data: %w", err)
 		}
 	}

@@ -51,7 +51,8 @@ func (f *getFlags) report(cmd *cobra.Command, response *http.Response) error {
 		result.Headers[strings.ToLower(name)] = values
 	}
 	if utf8.Valid(body) {
-		result.Body, result.BodyHex = string(body), nil
+		result.Body = string(body)
+		result.BodyHex = nil
 	}
 	if err := cli.Emit(cmd, result, func(w io.Writer) { printBody(w, body) }); err != nil {
 		return err

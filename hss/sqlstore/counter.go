@@ -66,7 +66,8 @@ func (r *row) counter() (counter, error) {
 
 // move makes sqn the last one used.
 func (c *counter) move(sqn aka.SQN) {
-	from, to := c.sqn.SEQ(), sqn.SEQ()
+	from := c.sqn.SEQ()
+	to := sqn.SEQ()
 	if to < from || to-from > nearJump {
 		if from > c.start {
 			c.note(run{c.start, from})

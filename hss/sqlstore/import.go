@@ -84,7 +84,8 @@ type stagedRow struct {
 }
 
 func (s *stagedRow) row() *row {
-	profile, impi := s.data[:len(s.data)-int(s.impiLength)], s.data[len(s.data)-int(s.impiLength):]
+	profile := s.data[:len(s.data)-int(s.impiLength)]
+	impi := s.data[len(s.data)-int(s.impiLength):]
 	return &row{id: s.id, impi: string(impi), profile: profile, sqn: s.sqn, runs: newRuns(s.sqn)}
 }
 
@@ -96,7 +97,8 @@ func stage(ctx context.Context, subscribers iter.Seq2[hss.Subscriber, error]) ([
 	var staged []stagedRow
 	var scratch, block []byte
 	for sub, err := range subscribers {
-		if err = cmp.Or(err, ctx.Err()); err != nil {
+		err = cmp.Or(err, ctx.Err())
+		if err != nil {
 			return nil, err
 		}
 		r, err := encode(&sub, scratch[:0])
@@ -134,7 +136,8 @@ func (im *importer) all(ctx context.Context, staged []stagedRow) error {
 		if err := im.chunk(ctx, chunk); err != nil {
 			return err
 		}
-		if done += len(chunk); im.Progress != nil {
+		done += len(chunk)
+		if im.Progress != nil {
 			im.Progress(done, len(staged))
 		}
 	}
@@ -142,9 +145,11 @@ func (im *importer) all(ctx context.Context, staged []stagedRow) error {
 }
 
 func (im *importer) chunk(ctx context.Context, chunk []stagedRow) error {
-	rows, ids := make([]*row, len(chunk)), make([]int64, len(chunk))
+	rows := make([]*row, len(chunk))
+	ids := make([]int64, len(chunk))
 	for i := range chunk {
-		rows[i], ids[i] = chunk[i].row(), chunk[i].id
+		rows[i] = chunk[i].row()
+		ids[i] = chunk[i].id
 	}
 	stored, err := im.tx.load(ctx, ids)
 	if err != nil {
@@ -157,7 +162,8 @@ func (im *importer) chunk(ctx context.Context, chunk []stagedRow) error {
 			added = append(added, r)
 			continue
 		}
-		if r, err = im.merge(int(chunk[i].index), old, r); err != nil {
+		r, err = im.merge(int(chunk[i].index), old, r)
+		if err != nil {
 			return chunk[i].refuse(err)
 		}
 		rows[i] = r
@@ -252,7 +258,8 @@ func (s *session) insertion(rows int) string {
 	if s.insertions[rows] == "" {
 		values := make([]string, rows)
 		for i := range values {
-			if values[i] = "(?, ?, ?, ?, ?)"; s.numbered {
+			values[i] = "(?, ?, ?, ?, ?)"
+			if s.numbered {
 				values[i] = fmt.Sprintf("($%d, $%d, $%d, $%d, $%d)", 5*i+1, 5*i+2, 5*i+3, 5*i+4, 5*i+5)
 			}
 		}

@@ -112,9 +112,11 @@ func (sqnColumn) set(ctx context.Context, s *session, rows []*row) error {
 	if len(rows) == 0 {
 		return nil
 	}
-	ids, sqns := make([]int64, len(rows)), make([]int64, len(rows))
+	ids := make([]int64, len(rows))
+	sqns := make([]int64, len(rows))
 	for i, r := range rows {
-		ids[i], sqns[i] = r.id, int64(r.sqn)
+		ids[i] = r.id
+		sqns[i] = int64(r.sqn)
 	}
 	return s.exec(ctx, `UPDATE gbau_subscribers s SET sqn = new.sqn
 		FROM unnest($1::bigint[], $2::bigint[]) AS new (id, sqn) WHERE s.id = new.id AND s.id = ANY($1)`, ids, sqns)

@@ -13,8 +13,8 @@ import (
 const (
 	maxCount = 1024 // sequence numbers in one reservation
 	maxBatch = 1024 // requests in one commit
-	// A commit costs as much as dozens of requests in it. So when requests have lately come in
-	// company, the first of a batch waits up to gatherTime for as many again, at most gatherCount.
+	// A commit costs as much as dozens of requests in it. So when requests have lately come
+	// together, the first of a batch waits up to gatherTime for as many again, at most gatherCount.
 	gatherTime  = 2 * time.Millisecond
 	gatherCount = 32
 )
@@ -74,7 +74,8 @@ func (q *queue) add(r *request) bool {
 	if q.closed {
 		return false
 	}
-	if q.waiting = append(q.waiting, r); len(q.waiting) == q.wanted {
+	q.waiting = append(q.waiting, r)
+	if len(q.waiting) == q.wanted {
 		select {
 		case q.wake <- struct{}{}:
 		default:
@@ -139,12 +140,13 @@ func finish(batch []*request, err error) {
 func (s *Store) commitLoop() {
 	defer s.queue.refuse()
 	timer := time.NewTimer(gatherTime)
-	company := 1
-	rested, idleSince := time.Now(), time.Now()
+	expected := 1
+	rested := time.Now()
+	idleSince := time.Now()
 	for s.life.Err() == nil && await(&s.queue, 1, s.life.Done()) {
-		if company > 1 {
+		if expected > 1 {
 			timer.Reset(gatherTime)
-			await(&s.queue, company, timer.C)
+			await(&s.queue, expected, timer.C)
 			timer.Stop()
 		}
 		if idle := time.Since(idleSince); idle >= lockRest || time.Since(rested) > s.engine.turn {
@@ -153,7 +155,7 @@ func (s *Store) commitLoop() {
 		}
 		batch := s.queue.take(maxBatch)
 		err := s.commit(batch)
-		company = min(len(batch)+s.queue.length(), gatherCount)
+		expected = min(len(batch)+s.queue.length(), gatherCount)
 		finish(batch, err)
 		idleSince = time.Now()
 	}
@@ -165,7 +167,8 @@ func (s *Store) commit(batch []*request) error {
 	begin := s.engine.beginRead
 	identities := make([]string, len(batch))
 	for i, r := range batch {
-		if identities[i] = r.identity; r.Count > 0 {
+		identities[i] = r.identity
+		if r.Count > 0 {
 			begin = s.engine.beginWrite
 		}
 	}
@@ -177,7 +180,8 @@ func (s *Store) commit(batch []*request) error {
 		changed := make([]*row, 0, len(batch))
 		for i, r := range batch {
 			stored := rows[i]
-			if r.err = r.ctx.Err(); r.err == nil && stored == nil {
+			r.err = r.ctx.Err()
+			if r.err == nil && stored == nil {
 				r.err = hss.ErrNotFound
 			}
 			if r.err != nil {
@@ -185,7 +189,8 @@ func (s *Store) commit(batch []*request) error {
 			}
 			if r.Count > 0 {
 				runs := stored.runs
-				if r.err = stored.advance(r.Reservation); r.err != nil {
+				r.err = stored.advance(r.Reservation)
+				if r.err != nil {
 					continue
 				}
 				changed = append(changed, stored)
@@ -209,6 +214,7 @@ func (r *row) advance(reservation hss.Reservation) error {
 	if err := c.take(reservation); err != nil {
 		return err
 	}
-	r.sqn, r.runs = c.sqn, c.runs()
+	r.sqn = c.sqn
+	r.runs = c.runs()
 	return nil
 }

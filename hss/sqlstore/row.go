@@ -117,7 +117,8 @@ type cursor struct {
 func (c *cursor) number() int {
 	n, size := binary.Uvarint(c.rest)
 	if size <= 0 || n >= 1<<31 {
-		c.rest, c.damaged = nil, true
+		c.rest = nil
+		c.damaged = true
 		return 0
 	}
 	c.rest = c.rest[size:]
@@ -128,7 +129,8 @@ func (c *cursor) number() int {
 func (c *cursor) count() int {
 	n := c.number()
 	if n > len(c.rest) {
-		c.rest, c.damaged = nil, true
+		c.rest = nil
+		c.damaged = true
 		return 0
 	}
 	return n
@@ -159,8 +161,11 @@ func (r *row) decode() (hss.Subscriber, error) {
 	if len(r.profile) < profileHead || imsiID(string(s.IMSI)) != r.id {
 		return hss.Subscriber{}, fmt.Errorf("IMSI %s: %w", s.IMSI, errDamagedRow)
 	}
-	head, c := r.profile[:profileHead], cursor{rest: r.profile[profileHead:]}
-	s.Mask, s.Mode, s.AMF = gba.Mask(head[atMask]), gba.Mode(head[atMode]), aka.AMF(head[atAMF:])
+	head := r.profile[:profileHead]
+	c := cursor{rest: r.profile[profileHead:]}
+	s.Mask = gba.Mask(head[atMask])
+	s.Mode = gba.Mode(head[atMode])
+	s.AMF = aka.AMF(head[atAMF:])
 	if s.IMPI == "" {
 		s.IMPI = s.IMSI.IMPI(int(head[atMNCLength]))
 	}
@@ -168,7 +173,9 @@ func (r *row) decode() (hss.Subscriber, error) {
 		Algorithm: aka.Algorithm(head[atAlgorithm]), RESLength: int(head[atRESLength]), Iterations: int(head[atIterations]),
 		K: c.field(), OPc: c.field(),
 	})
-	s.Keys, s.ICCID, s.Lifetime = keys, string(c.field()), time.Duration(c.number())*time.Second
+	s.Keys = keys
+	s.ICCID = string(c.field())
+	s.Lifetime = time.Duration(c.number()) * time.Second
 	for range c.count() {
 		s.Settings = append(s.Settings, c.setting())
 	}

@@ -58,7 +58,8 @@ func newSession(db *sql.DB, e *engine) *session {
 }
 
 func (s *session) dial(ctx context.Context) (err error) {
-	if s.conn, err = s.db.Conn(ctx); err != nil {
+	s.conn, err = s.db.Conn(ctx)
+	if err != nil {
 		return err
 	}
 	s.statements = make(map[string]*sql.Stmt)
@@ -197,7 +198,8 @@ func (s *session) scan(rows *sql.Rows) (*row, error) {
 	if err := rows.Scan(&r.id, &impi, &r.profile, &sqn, &r.runs); err != nil {
 		return nil, err
 	}
-	r.impi, r.sqn = impi.String, s.ledger.current(r.id, aka.SQN(sqn))
+	r.impi = impi.String
+	r.sqn = s.ledger.current(r.id, aka.SQN(sqn))
 	return r, nil
 }
 
@@ -237,7 +239,8 @@ func (s *session) find(ctx context.Context, identities []string) ([]*row, error)
 	ids := make([]int64, len(identities))
 	var impis []string
 	for i, identity := range identities {
-		if ids[i] = identityID(identity); ids[i] == 0 && storable(identity) {
+		ids[i] = identityID(identity)
+		if ids[i] == 0 && storable(identity) {
 			impis = append(impis, identity)
 		}
 	}

@@ -112,7 +112,8 @@ func setUpSQLite(ctx context.Context, db *sql.DB) error {
 	if _, err := conn.ExecContext(ctx, "PRAGMA synchronous = FULL; BEGIN IMMEDIATE"); err != nil {
 		return err
 	}
-	if empty, err = checkSQLite(ctx, conn); err != nil || !empty {
+	empty, err = checkSQLite(ctx, conn)
+	if err != nil || !empty {
 		return err // another process was quicker
 	}
 	_, err = conn.ExecContext(ctx, sqliteSchema+"COMMIT")

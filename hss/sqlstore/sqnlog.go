@@ -59,7 +59,8 @@ func (l *sqnLog) apply(number int64, entries []byte) {
 	l.last = number
 	l.entries += len(entries) / entrySize
 	for ; len(entries) > 0; entries = entries[entrySize:] {
-		id, sqn := int64(binary.BigEndian.Uint64(entries)), binary.BigEndian.Uint64(entries[8:])
+		id := int64(binary.BigEndian.Uint64(entries))
+		sqn := binary.BigEndian.Uint64(entries[8:])
 		if sqn == deleted {
 			delete(l.latest, id)
 		} else {
@@ -119,7 +120,8 @@ func (l *sqnLog) compact(ctx context.Context, s *session) error {
 	l.entries = len(l.latest)
 	entries := make([]byte, 0, snapshotRow*entrySize)
 	for id, sqn := range l.latest {
-		if entries = appendEntry(entries, id, uint64(sqn)); len(entries) == cap(entries) {
+		entries = appendEntry(entries, id, uint64(sqn))
+		if len(entries) == cap(entries) {
 			l.last++
 			if err := l.write(ctx, s, entries); err != nil {
 				return err

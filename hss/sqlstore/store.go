@@ -37,15 +37,19 @@ type Store struct {
 // version is refused untouched.
 func Open(ctx context.Context, database string) (*Store, error) {
 	s := &Store{engine: &sqliteEngine, free: make(chan *session, 1), queue: queue{wake: make(chan struct{}, 1)}}
-	open, name := openSQLite, database
+	open := openSQLite
+	name := database
 	switch {
 	case isPostgres(database):
-		s.engine, open, name = &postgresEngine, openPostgres, "the PostgreSQL database"
+		s.engine = &postgresEngine
+		open = openPostgres
+		name = "the PostgreSQL database"
 	case database == "" || notAPath.MatchString(database):
 		return nil, errors.New("a subscriber database is the path of a SQLite file, or a postgres:// URL")
 	}
 	var err error
-	if s.db, err = open(ctx, database); err != nil {
+	s.db, err = open(ctx, database)
+	if err != nil {
 		return nil, fmt.Errorf("cannot open %s: %w", name, err)
 	}
 	s.free <- newSession(s.db, s.engine)
@@ -63,7 +67,7 @@ func Open(ctx context.Context, database string) (*Store, error) {
 // notAPath matches other URLs, mistyped ones and libpq's keywords, which as a file's name would show a password.
 var notAPath = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+:]+://|^postgres(ql)?:|(^|[ ;])(host|dbname|user|password) *=`)
 
-// Close waits for the transaction in hand. Nothing is lost without it.
+// Close waits for the open transaction. Nothing is lost without it.
 func (s *Store) Close() error { return s.close() }
 
 // Ping reports whether the database answers.

@@ -95,7 +95,8 @@ func (c comparison) print(w io.Writer, measured map[string]float64) bool {
 	if slices.ContainsFunc(c.metrics, func(name string) bool { return measured[name] == 0 }) {
 		return false
 	}
-	relation, verdict := "at least", "met"
+	relation := "at least"
+	verdict := "met"
 	if c.target.atMost {
 		relation = "at most"
 	}

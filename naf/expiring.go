@@ -26,8 +26,9 @@ func newExpiring[K comparable, V any](limit int) expiring[K, V] {
 // the entry that ends first makes room, and put returns its key.
 func (e *expiring[K, V]) put(key K, value V, at time.Time) (evicted K, ok bool) {
 	if _, present := e.values[key]; !present {
-		if ok = len(e.ends) >= e.limit; ok {
+		if len(e.ends) >= e.limit {
 			evicted = e.pop()
+			ok = true
 		}
 		heap.Push(&e.ends, end[K]{key, at})
 	}

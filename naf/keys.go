@@ -25,27 +25,28 @@ var (
 	ErrNotAuthorized = errors.New("not authorised")
 )
 
-// A grant is the BSF's answer for one B-TID and NAF_Id.
-type grant struct {
+// A bootstrapInfo is the BSF's answer for one B-TID and NAF_Id.
+type bootstrapInfo struct {
 	caller   Caller
 	external gba.Key
 	internal *gba.Key
 }
 
 // key returns Ks_int_NAF, or else the terminal's key, if the BSF gave it.
-func (g *grant) key(uicc bool) (gba.Key, bool) {
+func (info *bootstrapInfo) key(uicc bool) (gba.Key, bool) {
 	switch {
 	case !uicc:
-		return g.external, true
-	case g.internal != nil:
-		return *g.internal, true
+		return info.external, true
+	case info.internal != nil:
+		return *info.internal, true
 	}
 	return gba.Key{}, false
 }
 
 // subscriberAllows applies the key choice of each of the subscriber's settings.
-func (g *grant) subscriberAllows(uicc bool) bool {
-	return !slices.ContainsFunc(g.caller.Settings, func(s gba.USS) bool { return !allows(s.KeyChoice, uicc) })
+// It overrides the NAF's own (TS 33.220 4.2.2, 5.3.3).
+func (info *bootstrapInfo) subscriberAllows(uicc bool) bool {
+	return !slices.ContainsFunc(info.caller.Settings, func(s gba.USS) bool { return !allows(s.KeyChoice, uicc) })
 }
 
 // A query holds all that the BSF's answer depends on.
@@ -58,29 +59,30 @@ type query struct {
 
 type keyCache struct {
 	mu      sync.RWMutex
-	grants  expiring[query, *grant]
+	answers expiring[query, *bootstrapInfo]
 	flights singleflight.Group
 }
 
-func (c *keyCache) get(q query, now time.Time) *grant {
+func (c *keyCache) get(q query, now time.Time) *bootstrapInfo {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	if g := c.grants.values[q]; g != nil && now.Before(g.caller.Expiry) {
-		return g
+	info := c.answers.values[q]
+	if info == nil || !now.Before(info.caller.Expiry) { // TS 33.220 4.4.9.
+		return nil
 	}
-	return nil
+	return info
 }
 
-func (c *keyCache) put(q query, g *grant) {
+func (c *keyCache) put(q query, info *bootstrapInfo) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.grants.put(q, g, g.caller.Expiry)
+	c.answers.put(q, info, info.caller.Expiry)
 }
 
 func (c *keyCache) expire(now time.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.grants.expire(now, func(query) {})
+	c.answers.expire(now, func(query) {})
 }
 
 // Lookup returns the key that a UE holds for a B-TID, for a protocol that does its own authentication.
@@ -88,13 +90,13 @@ func (c *keyCache) expire(now time.Time) {
 // The caller is only a claim until the UE has proved that it knows the key.
 // An error that matches neither ErrUnknownBTID nor ErrNotAuthorized is a failure of Zn.
 func (n *NAF) Lookup(ctx context.Context, btid gba.BTID, service Service) (Caller, gba.Key, error) {
-	g, err := n.grant(ctx, btid, service.protocol(nil), &service)
+	info, err := n.bootstrapInfo(ctx, btid, service.protocol(nil), &service)
 	if err != nil {
 		return Caller{}, gba.Key{}, err
 	}
 	for _, uicc := range []bool{false, true} {
-		if key, ok := g.key(uicc); ok && allows(service.Keys, uicc) && g.subscriberAllows(uicc) {
-			caller := g.caller
+		if key, ok := info.key(uicc); ok && allows(service.Keys, uicc) && info.subscriberAllows(uicc) {
+			caller := info.caller
 			caller.UICC = uicc
 			return caller, key, nil
 		}
@@ -102,23 +104,29 @@ func (n *NAF) Lookup(ctx context.Context, btid gba.BTID, service Service) (Calle
 	return Caller{}, gba.Key{}, fmt.Errorf("%w: the key choice allows none of the subscriber's keys", ErrNotAuthorized)
 }
 
-// grant returns keys that have not expired. Requests that miss the cache together share one exchange on Zn.
-func (n *NAF) grant(ctx context.Context, btid gba.BTID, protocol gba.Protocol, service *Service) (*grant, error) {
+// bootstrapInfo returns keys that have not expired. Requests that miss the cache together share one exchange on Zn.
+func (n *NAF) bootstrapInfo(ctx context.Context, btid gba.BTID, protocol gba.Protocol, service *Service) (*bootstrapInfo, error) {
 	if btid == "" || len(btid) > maxBTID {
 		return nil, fmt.Errorf("%w: a B-TID has 1 to %d bytes", ErrUnknownBTID, maxBTID)
 	}
-	q := query{btid, n.nafID(protocol), strings.Join(service.IDs, "\x00"), allows(service.Keys, true)}
-	if g := n.keys.get(q, n.config.Time()); g != nil {
-		return g, nil
+	q := query{
+		btid:     btid,
+		nafID:    n.nafID(protocol),
+		services: strings.Join(service.IDs, "\x00"),
+		gbaU:     allows(service.Keys, true), // TS 33.220 5.3.3, step 3.
 	}
-	flight := n.keys.flights.DoChan(fmt.Sprintf("%q%q%q%t", q.btid, string(q.nafID), q.services, q.gbaU), func() (any, error) {
+	if info := n.keys.get(q, n.config.Time()); info != nil {
+		return info, nil
+	}
+	name := fmt.Sprintf("%q%q%q%t", q.btid, string(q.nafID), q.services, q.gbaU)
+	flight := n.keys.flights.DoChan(name, func() (any, error) {
 		// Others wait for this answer, so it outlives the request. The Zn client has its own timeout.
 		return n.fetch(context.WithoutCancel(ctx), q, service.IDs)
 	})
 	select {
 	case result := <-flight:
-		g, _ := result.Val.(*grant)
-		return g, result.Err
+		info, _ := result.Val.(*bootstrapInfo)
+		return info, result.Err
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
@@ -128,9 +136,9 @@ func (n *NAF) nafID(protocol gba.Protocol) gba.NAFID {
 	return n.config.Dialect.NAFID(n.config.Name, protocol)
 }
 
-func (n *NAF) fetch(ctx context.Context, q query, services []string) (*grant, error) {
-	if g := n.keys.get(q, n.config.Time()); g != nil {
-		return g, nil
+func (n *NAF) fetch(ctx context.Context, q query, services []string) (*bootstrapInfo, error) {
+	if info := n.keys.get(q, n.config.Time()); info != nil {
+		return info, nil
 	}
 	q.btid = gba.BTID(strings.Clone(string(q.btid))) // or the cache would keep the whole header alive
 	answer, err := n.bsf.Keys(ctx, &zn.Request{BTID: q.btid, NAFID: q.nafID, Services: services, GBAU: q.gbaU})
@@ -142,17 +150,21 @@ func (n *NAF) fetch(ctx context.Context, q query, services []string) (*grant, er
 	case !n.config.Time().Before(answer.Expiry):
 		return nil, expired(answer.Expiry)
 	}
-	g := &grant{Caller{BTID: q.btid, IMPI: answer.IMPI, Expiry: answer.Expiry.UTC()}, answer.Key, answer.UICCKey}
+	info := &bootstrapInfo{
+		caller:   Caller{BTID: q.btid, IMPI: answer.IMPI, Expiry: answer.Expiry.UTC()},
+		external: answer.Key,
+		internal: answer.UICCKey,
+	}
 	if len(answer.Settings) > 0 {
 		// Settings that cannot be read may hold a key choice, so they are not passed over.
 		guss, err := gba.ParseGUSS(answer.Settings)
 		if err != nil {
 			return nil, fmt.Errorf("the settings from the BSF: %w", err)
 		}
-		g.caller.Settings = guss.Settings
+		info.caller.Settings = guss.Settings
 	}
-	n.keys.put(q, g)
-	return g, nil
+	n.keys.put(q, info)
+	return info, nil
 }
 
 func expired(at time.Time) error {

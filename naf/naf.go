@@ -1,5 +1,3 @@
-// Package naf is the server's end of Ua. It authenticates HTTP requests by Digest, with keys that it
-// gets from a BSF over Zn, as middleware or as an authentication proxy.
 package naf
 
 import (
@@ -88,15 +86,20 @@ func New(config Config) (*NAF, error) {
 		return nil, err
 	}
 	n := &NAF{config: config}
-	n.keys.grants = newExpiring[query, *grant](config.CacheSize)
+	n.keys.answers = newExpiring[query, *bootstrapInfo](config.CacheSize)
 	n.nonces.used = newExpiring[nonceUse, counts](config.CacheSize)
 	if _, err := io.ReadFull(config.Rand, n.nonces.secret[:]); err != nil {
 		return nil, fmt.Errorf("making the NAF's nonce key: %w", err)
 	}
 	var err error
 	n.bsf, err = zn.NewClient(diameter.ClientConfig{
-		Peers: config.BSF, Host: config.OriginHost, Realm: config.OriginRealm, DestinationRealm: config.BSFRealm,
-		Dial: config.Dial, TLS: config.TLS, Logger: config.Logger,
+		Peers:            config.BSF,
+		Host:             config.OriginHost,
+		Realm:            config.OriginRealm,
+		DestinationRealm: config.BSFRealm,
+		Dial:             config.Dial,
+		TLS:              config.TLS,
+		Logger:           config.Logger,
 	}, config.Dialect)
 	if err != nil {
 		return nil, err
@@ -157,7 +160,7 @@ func (n *NAF) Cached() (keys, nonces int) {
 	defer n.keys.mu.RUnlock()
 	n.nonces.mu.Lock()
 	defer n.nonces.mu.Unlock()
-	return len(n.keys.grants.values), len(n.nonces.used.values)
+	return len(n.keys.answers.values), len(n.nonces.used.values)
 }
 
 // Close disconnects from the BSF. Stop the HTTP server first.

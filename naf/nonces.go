@@ -52,7 +52,8 @@ type counts struct {
 
 func (c *counts) use(count uint32) error {
 	if count > c.highest {
-		c.highest, c.seen = count, c.seen<<(count-c.highest)|1
+		c.seen = c.seen<<(count-c.highest) | 1
+		c.highest = count
 		return nil
 	}
 	behind := c.highest - count

@@ -3,6 +3,7 @@ package naf
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"io"
 	"net/http"
 	"strconv"
@@ -14,39 +15,35 @@ import (
 const authenticationInfo = "Authentication-Info"
 
 // respond runs the handler, and adds the NAF's proof to what it writes.
-func (g *guard) respond(w http.ResponseWriter, r *http.Request, l *login, next http.Handler) (status int) {
-	if !l.credentials.QOP.Is(digest.AuthInt) {
+func (a *authenticator) respond(w http.ResponseWriter, r *http.Request, l *login, next http.Handler) (status int) {
+	if !l.credentials.QOP.Is(digest.AuthInt) { // auth-int is optional: TS 24.109 5.2.6.
 		stream := &streamWriter{ResponseWriter: w, info: l.credentials.Info(l.password, nil).String()}
 		stream.prove()
 		next.ServeHTTP(stream, r)
 		return cmp.Or(stream.status, http.StatusOK)
 	}
-
 	if len(l.body) > 0 {
 		r.Body = io.NopCloser(bytes.NewReader(l.body))
 	}
-	held := &heldWriter{header: w.Header(), limit: g.config.MaxBody}
-	held.run(next, r)
-	if held.overflowed {
-		clear(held.header)
-		held = &heldWriter{header: w.Header(), limit: 1 << 10}
-		refused := refuse(http.StatusInternalServerError,
-			"the response's body is above the limit of %d bytes under auth-int: use qop=auth", g.config.MaxBody)
-		g.config.Logger.ErrorContext(r.Context(), "Ua response withheld", "reason", refused.reason)
-		http.Error(held, refused.reason, refused.status)
-	}
-	held.WriteHeader(http.StatusOK)
+	response := a.bufferResponse(w.Header(), r, next)
+	response.send(w, r, l)
+	return response.status
+}
 
-	sent := held.body.Bytes()
-	if r.Method == http.MethodHead || held.status == http.StatusNoContent || held.status == http.StatusNotModified {
-		sent = nil
-	} else if held.header.Get("Trailer") == "" {
-		held.header.Set("Content-Length", strconv.Itoa(len(sent)))
+// bufferResponse returns the handler's response, or an error in its place if it is too large.
+func (a *authenticator) bufferResponse(header http.Header, r *http.Request, next http.Handler) *bufferedWriter {
+	response := &bufferedWriter{header: header, limit: a.config.MaxBody}
+	response.run(next, r)
+	if !response.overflowed {
+		response.WriteHeader(http.StatusOK)
+		return response
 	}
-	held.header.Set(authenticationInfo, l.credentials.Info(l.password, sent).String())
-	w.WriteHeader(held.status)
-	_, _ = w.Write(held.body.Bytes()) // fails if the client has gone, or the status allows no body
-	return held.status
+	reason := fmt.Sprintf("the response's body is above the limit of %d bytes under auth-int: use qop=auth", a.config.MaxBody)
+	a.config.Logger.ErrorContext(r.Context(), "Ua response withheld", "reason", reason)
+	clear(header)
+	response = &bufferedWriter{header: header, limit: 1 << 10}
+	http.Error(response, reason, http.StatusInternalServerError)
+	return response
 }
 
 // A streamWriter passes a response on as it is written, under qop=auth.
@@ -69,8 +66,8 @@ func (s *streamWriter) Flush() { _ = http.NewResponseController(s.ResponseWriter
 
 func (s *streamWriter) Unwrap() http.ResponseWriter { return s.ResponseWriter }
 
-// A heldWriter collects a response, since the proof in its header depends on its body.
-type heldWriter struct {
+// A bufferedWriter collects a response, since the proof in its header depends on its body.
+type bufferedWriter struct {
 	header     http.Header
 	status     int
 	body       bytes.Buffer
@@ -78,34 +75,49 @@ type heldWriter struct {
 	overflowed bool
 }
 
-func (h *heldWriter) run(next http.Handler, r *http.Request) {
+func (b *bufferedWriter) run(next http.Handler, r *http.Request) {
 	defer func() {
 		// A reverse proxy aborts when a write fails. Nothing has been sent, so the client can still learn why.
-		if h.overflowed {
+		if b.overflowed {
 			if p := recover(); p != nil && p != http.ErrAbortHandler { //nolint:errorlint // net/http compares it so too
 				panic(p)
 			}
 		}
 	}()
-	next.ServeHTTP(h, r)
+	next.ServeHTTP(b, r)
 }
 
-func (h *heldWriter) Header() http.Header { return h.header }
+func (b *bufferedWriter) send(w http.ResponseWriter, r *http.Request, l *login) {
+	sent := b.body.Bytes()
+	if r.Method == http.MethodHead || b.status == http.StatusNoContent || b.status == http.StatusNotModified {
+		sent = nil
+	} else if b.header.Get("Trailer") == "" {
+		b.header.Set("Content-Length", strconv.Itoa(len(sent)))
+	}
+	b.header.Set(authenticationInfo, l.credentials.Info(l.password, sent).String())
+	w.WriteHeader(b.status)
+	_, _ = w.Write(b.body.Bytes()) // fails if the client has gone, or the status allows no body
+}
+
+func (b *bufferedWriter) Header() http.Header { return b.header }
 
 // WriteHeader drops interim responses, which nothing would cover.
-func (h *heldWriter) WriteHeader(status int) {
-	if h.status == 0 && status >= http.StatusOK {
-		h.status = status
+func (b *bufferedWriter) WriteHeader(status int) {
+	if b.status == 0 && status >= http.StatusOK {
+		b.status = status
 	}
 }
 
-func (h *heldWriter) Write(p []byte) (int, error) {
-	h.WriteHeader(http.StatusOK)
-	if h.overflowed = h.overflowed || int64(h.body.Len()+len(p)) > h.limit; h.overflowed {
+func (b *bufferedWriter) Write(p []byte) (int, error) {
+	b.WriteHeader(http.StatusOK)
+	if int64(b.body.Len()+len(p)) > b.limit {
+		b.overflowed = true
+	}
+	if b.overflowed {
 		return 0, ua.ErrBodyTooLarge
 	}
-	return h.body.Write(p)
+	return b.body.Write(p)
 }
 
 // Flush does nothing, so that a handler that streams still works.
-func (*heldWriter) Flush() {}
+func (*bufferedWriter) Flush() {}

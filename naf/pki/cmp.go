@@ -58,20 +58,17 @@ type exchange struct {
 func (p *Portal) serveCMP(w http.ResponseWriter, r *http.Request) {
 	x := &exchange{Portal: p}
 	x.response.Header = pkixcmp.Header{
-		Version: pkixcmp.Version2000, MessageTime: p.now(), SenderNonce: random(),
-		Sender: pkixcmp.DirectoryName(p.Certificate().RawSubject), Recipient: pkixcmp.DirectoryName(nil),
+		Version:     pkixcmp.Version2000,
+		MessageTime: p.now(),
+		SenderNonce: random(),
+		Sender:      pkixcmp.DirectoryName(p.Certificate().RawSubject),
+		Recipient:   pkixcmp.DirectoryName(nil),
 	}
 	status, err := x.read(r)
 	if err == nil {
 		x.response.Body, err = x.answer(r.Context())
 	}
-	if err != nil {
-		x.response.Body, err = pkixcmp.ErrorBody(x.failure(err))
-	}
-	var der []byte
-	if err == nil {
-		der, err = x.response.Marshal(x.pbm, x.secret)
-	}
+	der, err := x.marshal(err)
 	if err != nil {
 		p.refuse(w, x.who, err)
 		return
@@ -87,19 +84,38 @@ func (x *exchange) read(r *http.Request) (status int, err error) {
 	if errors.Is(err, errTooLarge) {
 		return http.StatusRequestEntityTooLarge, err
 	}
-	if err == nil {
-		x.request, err = pkixcmp.Parse(body)
-	}
 	if err != nil {
 		return http.StatusBadRequest, err
 	}
-	asked, header := x.request.Header, &x.response.Header
-	header.Recipient, header.RecipKID, header.SenderKID = asked.Sender, asked.SenderKID, asked.SenderKID
-	header.TransactionID, header.RecipNonce = asked.TransactionID, asked.SenderNonce
-	if asked.Version == pkixcmp.Version2021 {
-		header.Version = asked.Version
+	x.request, err = pkixcmp.Parse(body)
+	if err != nil {
+		return http.StatusBadRequest, err
 	}
+	addressReply(&x.response.Header, x.request.Header)
 	return http.StatusOK, nil
+}
+
+func addressReply(header *pkixcmp.Header, request pkixcmp.Header) {
+	header.Recipient = request.Sender
+	header.RecipKID = request.SenderKID
+	header.SenderKID = request.SenderKID
+	header.TransactionID = request.TransactionID
+	header.RecipNonce = request.SenderNonce
+	if request.Version == pkixcmp.Version2021 {
+		header.Version = request.Version
+	}
+}
+
+// marshal encodes the response, which is an error message if there is a cause.
+func (x *exchange) marshal(cause error) ([]byte, error) {
+	if cause != nil {
+		body, err := pkixcmp.ErrorBody(x.failure(cause))
+		if err != nil {
+			return nil, err
+		}
+		x.response.Body = body
+	}
+	return x.response.Marshal(x.pbm, x.secret)
 }
 
 func (x *exchange) answer(ctx context.Context) (pkixcmp.Body, error) {
@@ -116,6 +132,7 @@ func (x *exchange) answer(ctx context.Context) (pkixcmp.Body, error) {
 	return handle(x)
 }
 
+// authenticate checks the MAC (the 2003 draft on subscriber certificates, A.4.1.2).
 func (x *exchange) authenticate(ctx context.Context) error {
 	pbm, err := x.request.PBM()
 	if err != nil {
@@ -143,7 +160,8 @@ func (x *exchange) authenticate(ctx context.Context) error {
 			err, name, x.service.Protocol)
 	}
 	pbm.Salt = random()
-	x.pbm, x.secret = pbm, secret
+	x.pbm = pbm
+	x.secret = secret
 	return nil
 }
 
@@ -161,18 +179,26 @@ func checkHeader(h pkixcmp.Header) error {
 
 // failure logs err and puts it in the protocol's terms.
 func (x *exchange) failure(err error) *pkixcmp.Failure {
-	failure, ok := errors.AsType[*pkixcmp.Failure](err)
-	for _, f := range failInfos {
-		if !ok && errors.Is(err, f.kind) {
-			failure, ok = pkixcmp.Fail(f.info, "%v", err), true
-		}
-	}
-	if !ok {
+	failure := asFailure(err)
+	if failure == nil {
 		x.log.Error("CMP request failed", "btid", x.who.BTID, "cause", err)
 		return pkixcmp.Fail(pkixcmp.SystemFailure, ownFault)
 	}
 	x.log.Info("CMP request refused", "btid", x.who.BTID, "cause", err)
 	return failure
+}
+
+// asFailure returns nil for an error that is the portal's own fault.
+func asFailure(err error) *pkixcmp.Failure {
+	if failure, ok := errors.AsType[*pkixcmp.Failure](err); ok {
+		return failure
+	}
+	for _, f := range failInfos {
+		if errors.Is(err, f.kind) {
+			return pkixcmp.Fail(f.info, "%v", err)
+		}
+	}
+	return nil
 }
 
 func random() []byte {

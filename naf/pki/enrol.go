@@ -7,38 +7,18 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 
-	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/pki/ca"
 	"example.com/gbau/internal/pki/certfile"
 	"example.com/gbau/naf"
 )
 
-// maxRequest is the size of the largest PKCS#10 body or CMP message.
-const maxRequest = 64 << 10
-
-var errTooLarge = errors.New("the request is larger than 64 KiB")
-
-// ownFault is all that a subscriber learns of an error that may name our files.
-const ownFault = "the portal cannot do this now: its log says why"
-
-var httpStatuses = []struct {
-	kind   error
-	status int
-}{
-	{errTooLarge, http.StatusRequestEntityTooLarge},
-	{ca.ErrBadRequest, http.StatusBadRequest},
-	{ca.ErrNotAllowed, http.StatusForbidden},
-	{ca.ErrTooMany, http.StatusTooManyRequests},
-}
-
-// enrol ignores Content-Type, which auth-int does not protect: the body shows its form.
+// enrol answers a PKCS#10 request (TS 24.109 6.2.1).
+// It ignores Content-Type, which auth-int does not protect: the body shows its form.
 func (p *Portal) enrol(w http.ResponseWriter, r *http.Request) {
 	who, _ := naf.CallerFrom(r.Context())
 	form := r.URL.Query().Get("response")
@@ -110,6 +90,7 @@ func (p *Portal) issue(who naf.Caller, request ca.Request, transaction *ca.Trans
 	return issued, err
 }
 
+// getCertificate sends a CA's certificate (TS 24.109 6.3.1).
 func (p *Portal) getCertificate(w http.ResponseWriter, r *http.Request) {
 	who, _ := naf.CallerFrom(r.Context())
 	query, malformed := url.ParseQuery(r.URL.RawQuery)
@@ -125,7 +106,7 @@ func (p *Portal) getCertificate(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 	}
-	http.Error(w, "the portal knows no CA of that name: without the parameter in, it sends its own", http.StatusNotFound)
+	http.Error(w, "the portal knows no CA of that name: without the parameter in, it sends its own", http.StatusNotFound) // TS 24.109 6.3.2.
 }
 
 func (p *Portal) serveCRL(w http.ResponseWriter, _ *http.Request) {
@@ -136,37 +117,4 @@ func (p *Portal) serveCRL(w http.ResponseWriter, _ *http.Request) {
 	}
 	w.Header().Set("Cache-Control", "no-cache")
 	reply(w, http.StatusOK, "application/pkix-crl", der)
-}
-
-func (p *Portal) refuse(w http.ResponseWriter, who naf.Caller, err error) {
-	for _, s := range httpStatuses {
-		if errors.Is(err, s.kind) {
-			p.log.Info("portal request refused", "btid", who.BTID, "cause", err)
-			http.Error(w, text.Safe(err.Error()), s.status)
-			return
-		}
-	}
-	p.log.Error("portal request failed", "btid", who.BTID, "cause", err)
-	http.Error(w, ownFault, http.StatusInternalServerError)
-}
-
-func readBody(r *http.Request) ([]byte, error) {
-	if r.ContentLength > maxRequest {
-		return nil, errTooLarge
-	}
-	body, err := io.ReadAll(io.LimitReader(r.Body, maxRequest+1))
-	if len(body) > maxRequest {
-		return nil, errTooLarge
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%w: the body was cut short", ca.ErrBadRequest)
-	}
-	return body, nil
-}
-
-func reply(w http.ResponseWriter, status int, contentType string, body []byte) {
-	w.Header().Set("Content-Type", contentType)
-	w.Header().Set("Content-Length", strconv.Itoa(len(body))) // OpenSSL cannot read chunks.
-	w.WriteHeader(status)
-	_, _ = w.Write(body)
 }

@@ -1,5 +1,3 @@
-// Package pki is the PKI portal: a NAF that gives certificates to bootstrapped
-// subscribers, by PKCS#10 over HTTP Digest or by CMP.
 package pki
 
 import (
@@ -131,6 +129,7 @@ func only(serve http.HandlerFunc, methods ...string) http.Handler {
 }
 
 // subscriberOf reads only the portal's settings: flags mean other things to other services.
+// Each kind of certificate has its flag (TS 24.109 E.3.1, note 4).
 func subscriberOf(who naf.Caller) ca.Subscriber {
 	var subscriber ca.Subscriber
 	identities := []string{who.IMPI}

@@ -1,5 +1,3 @@
-// Package ca is the certification authority behind the PKI portal: what it
-// grants, what it has issued and revoked, and its CRL.
 package ca
 
 import (
@@ -63,12 +61,12 @@ func (c *CA) Chain() []*x509.Certificate { return c.chain }
 // Issue signs what the subscriber may have of the request. The certificate is on
 // record before Issue returns. With a transaction, it is revoked unless confirmed.
 func (c *CA) Issue(subscriber Subscriber, request Request, transaction *Transaction) (Issued, error) {
-	g, err := decide(subscriber, request)
+	p, err := decide(subscriber, request)
 	if err != nil {
 		return Issued{}, err
 	}
 	now := c.now()
-	certificate, err := c.sign(&g.template, request, now)
+	certificate, err := c.sign(&p.template, request, now)
 	if err != nil {
 		return Issued{}, err
 	}
@@ -88,7 +86,7 @@ func (c *CA) Issue(subscriber Subscriber, request Request, transaction *Transact
 	if err := c.commit(append(c.overdue(now), e)...); err != nil {
 		return Issued{}, err
 	}
-	return Issued{certificate, g.leftOut}, nil
+	return Issued{certificate, p.leftOut}, nil
 }
 
 func (c *CA) sign(template *x509.Certificate, request Request, now time.Time) (*x509.Certificate, error) {

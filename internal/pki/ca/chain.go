@@ -23,7 +23,8 @@ func (c *CA) load(certFile, keyFile string) error {
 	if err != nil {
 		return fmt.Errorf("the CA's certificate: %w", err)
 	}
-	if c.key, err = certfile.Load(keyFile, certfile.Key); err != nil {
+	c.key, err = certfile.Load(keyFile, certfile.Key)
+	if err != nil {
 		return fmt.Errorf("the CA's key: %w", err)
 	}
 	if err := c.adopt(certificates); err != nil {
@@ -61,7 +62,8 @@ func (c *CA) adopt(certificates []*x509.Certificate) error {
 		id := sha256.Sum256(issuer.RawSubjectPublicKeyInfo)
 		issuer.SubjectKeyId = id[:20]
 	}
-	c.chain, c.issuer = chain, &issuer
+	c.chain = chain
+	c.issuer = &issuer
 	return nil
 }
 

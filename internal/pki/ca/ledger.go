@@ -103,7 +103,8 @@ func (l *ledger) add(e entry) error {
 	r := &record{serial: certificate.SerialNumber, subscriber: e.Subscriber, notAfter: certificate.NotAfter}
 	l.records[e.Serial] = r
 	if e.Transaction != nil {
-		r.transaction, r.certificate = e.Transaction, e.Certificate
+		r.transaction = e.Transaction
+		r.certificate = e.Certificate
 		l.transactions[transactionKey{e.Subscriber, string(e.Transaction.ID)}] = r
 		l.pending[r] = true
 	}

@@ -29,7 +29,7 @@ const (
 	tagURI        = 6
 )
 
-func (g *grant) readSubject(der []byte) error {
+func (p *profile) readSubject(der []byte) error {
 	if len(der) == 0 {
 		return nil
 	}
@@ -39,21 +39,21 @@ func (g *grant) readSubject(der []byte) error {
 	}
 	for _, attribute := range slices.Concat(subject...) {
 		if name, ok := descriptive[attribute.Type.String()]; ok {
-			g.leaveOut("subject attribute %s", name)
+			p.leaveOut("subject attribute %s", name)
 			continue
 		}
 		value, ok := attribute.Value.(string)
 		if !ok {
 			return fmt.Errorf("%w: the subject attribute %.60s is not text", ErrBadRequest, attribute.Type)
 		}
-		if _, err := g.claim(value); err != nil {
+		if _, err := p.claim(value); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (g *grant) readAltNames(der []byte) error {
+func (p *profile) readAltNames(der []byte) error {
 	var names []asn1.RawValue
 	if err := unmarshal("subjectAltName", der, &names); err != nil {
 		return err
@@ -63,18 +63,18 @@ func (g *grant) readAltNames(der []byte) error {
 			return fmt.Errorf("%w: an alternative name must be of type email or URI, "+
 				"and one of the subscriber's identities", ErrNotAllowed)
 		}
-		identity, err := g.claim(string(name.Bytes))
+		identity, err := p.claim(string(name.Bytes))
 		if err != nil {
 			return err
 		}
-		if err := g.addAltName(name.Tag, identity); err != nil {
+		if err := p.addAltName(name.Tag, identity); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (g *grant) addAltName(tag int, identity string) error {
+func (p *profile) addAltName(tag int, identity string) error {
 	if !isPlainASCII(identity) {
 		return fmt.Errorf("%w: %q is not plain ASCII, so it can only be the subject", ErrBadRequest, identity)
 	}
@@ -82,9 +82,9 @@ func (g *grant) addAltName(tag int, identity string) error {
 	isURI := err == nil && uri.Scheme != ""
 	switch {
 	case tag == tagURI && isURI:
-		g.template.URIs = append(g.template.URIs, uri)
+		p.template.URIs = append(p.template.URIs, uri)
 	case tag == tagRFC822Name && !isURI && strings.Contains(identity, "@"):
-		g.template.EmailAddresses = append(g.template.EmailAddresses, identity)
+		p.template.EmailAddresses = append(p.template.EmailAddresses, identity)
 	default:
 		return fmt.Errorf("%w: %q has the wrong type of alternative name: "+
 			"use email for user@domain, and URI for a sip: or tel: identity", ErrBadRequest, identity)
@@ -94,17 +94,17 @@ func (g *grant) addAltName(tag int, identity string) error {
 
 // claim returns the subscriber's identity that name stands for, as the home
 // operator spells it.
-func (g *grant) claim(name string) (string, error) {
-	if len(g.names) == maxNames {
+func (p *profile) claim(name string) (string, error) {
+	if len(p.names) == maxNames {
 		return "", fmt.Errorf("%w: the request has more than %d names", ErrBadRequest, maxNames)
 	}
-	i := slices.IndexFunc(g.subscriber.Identities, func(own string) bool { return sameIdentity(own, name) })
+	i := slices.IndexFunc(p.subscriber.Identities, func(own string) bool { return sameIdentity(own, name) })
 	if i < 0 {
 		return "", fmt.Errorf("%w: %.100q is not one of the subscriber's identities: use one of %.100q, or an empty subject",
-			ErrNotAllowed, name, g.subscriber.Identities[:min(len(g.subscriber.Identities), 5)])
+			ErrNotAllowed, name, p.subscriber.Identities[:min(len(p.subscriber.Identities), 5)])
 	}
-	g.names = append(g.names, g.subscriber.Identities[i])
-	return g.subscriber.Identities[i], nil
+	p.names = append(p.names, p.subscriber.Identities[i])
+	return p.subscriber.Identities[i], nil
 }
 
 // sameIdentity ignores letter case in the domain only: Alice and alice may be

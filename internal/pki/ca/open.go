@@ -50,7 +50,7 @@ func (c *Config) complete() error {
 	if c.KeyFile != "" && c.CertFile == "" {
 		return errors.New("the CA's key was given without its certificate")
 	}
-	if u, err := url.Parse(c.CRLURL); c.CRLURL != "" && (err != nil || u.Host == "" || u.Scheme == "" || !isPlainASCII(c.CRLURL)) {
+	if c.CRLURL != "" && !isASCIIURL(c.CRLURL) {
 		return fmt.Errorf("the CRL's address %q is not a URL in ASCII, such as http://pki.example/crl", c.CRLURL)
 	}
 	c.KeyFile = cmp.Or(c.KeyFile, c.CertFile)
@@ -60,6 +60,11 @@ func (c *Config) complete() error {
 		c.Time = time.Now
 	}
 	return nil
+}
+
+func isASCIIURL(s string) bool {
+	u, err := url.Parse(s)
+	return err == nil && u.Scheme != "" && u.Host != "" && isPlainASCII(s)
 }
 
 func (c *CA) open() error {
@@ -159,7 +164,8 @@ func (c *CA) bindJournal() error {
 		if err := createJournal(path, id); err != nil {
 			return err
 		}
-		if c.journal, err = openJournal(path, c.ledger); err != nil {
+		c.journal, err = openJournal(path, c.ledger)
+		if err != nil {
 			return err
 		}
 	}

@@ -63,9 +63,9 @@ func CheckKey(key crypto.PublicKey) error {
 	return nil
 }
 
-// grant builds a certificate's content from what has been checked. No byte of
+// profile builds a certificate's content from what has been checked. No byte of
 // the request's subject or extensions is copied into it.
-type grant struct {
+type profile struct {
 	subscriber Subscriber
 	key        crypto.PublicKey
 	template   x509.Certificate
@@ -73,12 +73,12 @@ type grant struct {
 	leftOut    []string
 }
 
-var extensionRules = map[string]func(*grant, []byte) error{
-	"2.5.29.14": func(*grant, []byte) error { return nil }, // The CA computes its own key identifier.
-	"2.5.29.15": (*grant).readKeyUsage,
-	"2.5.29.17": (*grant).readAltNames,
-	"2.5.29.19": (*grant).readBasicConstraints,
-	"2.5.29.37": (*grant).readExtKeyUsage,
+var extensionRules = map[string]func(*profile, []byte) error{
+	"2.5.29.14": func(*profile, []byte) error { return nil }, // The CA computes its own key identifier.
+	"2.5.29.15": (*profile).readKeyUsage,
+	"2.5.29.17": (*profile).readAltNames,
+	"2.5.29.19": (*profile).readBasicConstraints,
+	"2.5.29.37": (*profile).readExtKeyUsage,
 }
 
 var (
@@ -86,7 +86,7 @@ var (
 	oidDocumentSigning = asn1.ObjectIdentifier{1, 3, 6, 1, 5, 5, 7, 3, 36}
 )
 
-func decide(subscriber Subscriber, request Request) (*grant, error) {
+func decide(subscriber Subscriber, request Request) (*profile, error) {
 	if !subscriber.Authentication && !subscriber.NonRepudiation {
 		return nil, fmt.Errorf("%w: the subscriber's settings allow no certificate: "+
 			"they need a PKI portal setting (type 1) with flag 1 or 2", ErrNotAllowed)
@@ -97,25 +97,25 @@ func decide(subscriber Subscriber, request Request) (*grant, error) {
 	if err := CheckKey(request.PublicKey); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrBadRequest, err)
 	}
-	g := &grant{subscriber: subscriber, key: request.PublicKey}
-	if err := g.readSubject(request.Subject); err != nil {
+	p := &profile{subscriber: subscriber, key: request.PublicKey}
+	if err := p.readSubject(request.Subject); err != nil {
 		return nil, err
 	}
-	if err := g.readExtensions(request.Extensions); err != nil {
+	if err := p.readExtensions(request.Extensions); err != nil {
 		return nil, err
 	}
-	if err := g.settleUsage(); err != nil {
+	if err := p.settleUsage(); err != nil {
 		return nil, err
 	}
-	g.template.Subject.CommonName = subscriber.Identities[0]
-	if len(g.names) > 0 {
-		g.template.Subject.CommonName = g.names[0]
+	p.template.Subject.CommonName = subscriber.Identities[0]
+	if len(p.names) > 0 {
+		p.template.Subject.CommonName = p.names[0]
 	}
-	g.template.BasicConstraintsValid = true
-	return g, nil
+	p.template.BasicConstraintsValid = true
+	return p, nil
 }
 
-func (g *grant) readExtensions(extensions []pkix.Extension) error {
+func (p *profile) readExtensions(extensions []pkix.Extension) error {
 	seen := map[string]bool{}
 	for _, extension := range extensions {
 		id := extension.Id.String()
@@ -125,17 +125,17 @@ func (g *grant) readExtensions(extensions []pkix.Extension) error {
 		seen[id] = true
 		rule, ok := extensionRules[id]
 		if !ok {
-			g.leaveOut("extension %.60s", id)
+			p.leaveOut("extension %.60s", id)
 			continue
 		}
-		if err := rule(g, extension.Value); err != nil {
+		if err := rule(p, extension.Value); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (g *grant) readBasicConstraints(der []byte) error {
+func (p *profile) readBasicConstraints(der []byte) error {
 	var constraints struct {
 		IsCA bool `asn1:"optional"`
 	}
@@ -148,7 +148,7 @@ func (g *grant) readBasicConstraints(der []byte) error {
 	return nil
 }
 
-func (g *grant) readKeyUsage(der []byte) error {
+func (p *profile) readKeyUsage(der []byte) error {
 	var bits asn1.BitString
 	if err := unmarshal("keyUsage", der, &bits); err != nil {
 		return err
@@ -161,32 +161,32 @@ func (g *grant) readKeyUsage(der []byte) error {
 		return fmt.Errorf("%w: a subscriber cannot sign certificates or CRLs: remove keyCertSign and cRLSign", ErrNotAllowed)
 	}
 	possible := x509.KeyUsageDigitalSignature | x509.KeyUsageContentCommitment
-	switch g.key.(type) {
+	switch p.key.(type) {
 	case *rsa.PublicKey:
 		possible |= x509.KeyUsageKeyEncipherment
 	case *ecdsa.PublicKey:
 		possible |= x509.KeyUsageKeyAgreement
 	}
-	g.template.KeyUsage = asked & possible
-	if g.template.KeyUsage == 0 {
+	p.template.KeyUsage = asked & possible
+	if p.template.KeyUsage == 0 {
 		return fmt.Errorf("%w: keyUsage holds nothing that this key can be certified for: "+
 			"ask for digitalSignature or nonRepudiation", ErrBadRequest)
 	}
 	if asked&^possible != 0 {
-		g.leaveOut("key usages that do not suit the key")
+		p.leaveOut("key usages that do not suit the key")
 	}
 	return nil
 }
 
 // readExtKeyUsage only reports: the purposes follow from the key usage.
-func (g *grant) readExtKeyUsage(der []byte) error {
+func (p *profile) readExtKeyUsage(der []byte) error {
 	var purposes []asn1.ObjectIdentifier
 	if err := unmarshal("extKeyUsage", der, &purposes); err != nil {
 		return err
 	}
 	for _, purpose := range purposes {
 		if !purpose.Equal(oidClientAuth) && !purpose.Equal(oidDocumentSigning) {
-			g.leaveOut("extended key usage %.60s", purpose)
+			p.leaveOut("extended key usage %.60s", purpose)
 		}
 	}
 	return nil
@@ -194,29 +194,30 @@ func (g *grant) readExtKeyUsage(der []byte) error {
 
 // settleUsage always names a purpose: many verifiers ignore keyUsage, and take a
 // certificate without extKeyUsage as good for anything.
-func (g *grant) settleUsage() error {
-	if g.template.KeyUsage == 0 {
-		g.template.KeyUsage = x509.KeyUsageDigitalSignature
+// Each kind of certificate needs its flag: TS 24.109 E.3.1, note 4.
+func (p *profile) settleUsage() error {
+	if p.template.KeyUsage == 0 {
+		p.template.KeyUsage = x509.KeyUsageDigitalSignature
 	}
-	if g.template.KeyUsage&^x509.KeyUsageContentCommitment != 0 {
-		if !g.subscriber.Authentication {
+	if p.template.KeyUsage&^x509.KeyUsageContentCommitment != 0 {
+		if !p.subscriber.Authentication {
 			return fmt.Errorf("%w: the subscriber's settings lack flag 1, authentication: ask for nonRepudiation alone", ErrNotAllowed)
 		}
-		g.template.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}
+		p.template.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}
 	}
-	if g.template.KeyUsage&x509.KeyUsageContentCommitment != 0 {
-		if !g.subscriber.NonRepudiation {
+	if p.template.KeyUsage&x509.KeyUsageContentCommitment != 0 {
+		if !p.subscriber.NonRepudiation {
 			return fmt.Errorf("%w: the subscriber's settings lack flag 2, non-repudiation", ErrNotAllowed)
 		}
-		g.template.UnknownExtKeyUsage = []asn1.ObjectIdentifier{oidDocumentSigning}
+		p.template.UnknownExtKeyUsage = []asn1.ObjectIdentifier{oidDocumentSigning}
 	}
 	return nil
 }
 
-func (g *grant) leaveOut(format string, args ...any) {
+func (p *profile) leaveOut(format string, args ...any) {
 	const enough = 20
-	if len(g.leftOut) < enough {
-		g.leftOut = append(g.leftOut, fmt.Sprintf(format, args...))
+	if len(p.leftOut) < enough {
+		p.leftOut = append(p.leftOut, fmt.Sprintf(format, args...))
 	}
 }
 

@@ -119,12 +119,14 @@ func (c *CA) CRL() ([]byte, error) {
 	if err := c.commit(entry{Event: eventCRL, Time: now, Number: number}); err != nil {
 		return nil, err
 	}
-	c.crl, c.crlTime = der, now
+	c.crl = der
+	c.crlTime = now
 	return der, nil
 }
 
 // overdue returns the revocations that time has brought about. Whatever could
 // show them calls it first, so no timer is needed.
+// What is not confirmed is revoked: the 2003 draft on subscriber certificates, A.4.1.2.1.
 func (c *CA) overdue(now time.Time) []entry {
 	var entries []entry
 	for r := range c.ledger.pending {

@@ -33,7 +33,8 @@ func OpenStore(dir string) (Store, error) {
 // SaveCertificate writes a certificate and, unless it is nil, its key.
 func (s Store) SaveCertificate(certificate *x509.Certificate, key crypto.Signer) (certPath, keyPath string, err error) {
 	for n := 1; ; n++ {
-		certPath, keyPath = s.path("subscriber", n, ".pem"), s.path("subscriber", n, ".key")
+		certPath = s.path("subscriber", n, ".pem")
+		keyPath = s.path("subscriber", n, ".key")
 		if exists(certPath) || exists(keyPath) {
 			continue
 		}

@@ -1,5 +1,3 @@
-// Package pkixcmp reads and writes the messages of the Certificate Management
-// Protocol (RFC 4210) that a CA needs for the basic authenticated scheme.
 package pkixcmp
 
 import (

@@ -48,8 +48,8 @@ func New(handler http.Handler, logger *slog.Logger) *Server {
 	return s
 }
 
-// track holds the limit on connections. At the limit, one without a request in
-// hand makes room, so that silent clients cannot keep others out.
+// track holds the limit on connections. At the limit, one without an active
+// request makes room, so that silent clients cannot keep others out.
 func (s *Server) track(c net.Conn, state http.ConnState) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -85,7 +85,7 @@ func (s *Server) Serve(l net.Listener) error {
 	return nil
 }
 
-// Shutdown finishes the requests in hand. When ctx ends first, it drops them and returns ctx's error.
+// Shutdown finishes the active requests. When ctx ends first, it drops them and returns ctx's error.
 func (s *Server) Shutdown(ctx context.Context) error {
 	// net/http would wait seconds for a connection that has never sent a request.
 	s.mu.Lock()
@@ -97,7 +97,7 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	s.mu.Unlock()
 	err := s.http.Shutdown(ctx)
 	if err != nil {
-		_ = s.http.Close() // err is the news
+		_ = s.http.Close() // err says why
 	}
 	return err
 }

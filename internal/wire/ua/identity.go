@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// The headers of an authentication proxy.
+// The headers of an authentication proxy (TS 24.109 G.2 to G.4).
 const (
 	IntendedIdentity   = "X-3GPP-Intended-Identity"
 	AssertedIdentity   = "X-3GPP-Asserted-Identity"

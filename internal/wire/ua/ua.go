@@ -1,4 +1,3 @@
-// Package ua holds what both ends of Ua agree on beyond plain Digest: realms, user names and identity headers.
 package ua
 
 import (
@@ -21,7 +20,7 @@ const (
 	uiccPrefix = "3GPP-bootstrapping-uicc"
 )
 
-// A Realm is one part of a realm parameter: it names a NAF and a kind of key.
+// A Realm is one part of a realm parameter: it names a NAF and a kind of key (TS 24.109 5.2.2.1).
 type Realm struct {
 	FQDN string
 	UICC bool   // Ks_int_NAF, not Ks_NAF or Ks_ext_NAF
@@ -45,7 +44,8 @@ func ParseRealms(realm string) []Realm {
 		if host, _, err := net.SplitHostPort(fqdn); err == nil {
 			fqdn = host
 		}
-		if uicc := strings.EqualFold(prefix, uiccPrefix); fqdn != "" && (uicc || strings.EqualFold(prefix, mePrefix)) {
+		uicc := strings.EqualFold(prefix, uiccPrefix)
+		if fqdn != "" && (uicc || strings.EqualFold(prefix, mePrefix)) {
 			realms = append(realms, Realm{fqdn, uicc, part})
 		}
 	}
@@ -54,7 +54,8 @@ func ParseRealms(realm string) []Realm {
 
 // SameHost compares two host names without ports as the DNS does.
 func SameHost(a, b string) bool {
-	a, b = strings.TrimSuffix(a, "."), strings.TrimSuffix(b, ".")
+	a = strings.TrimSuffix(a, ".")
+	b = strings.TrimSuffix(b, ".")
 	// Equal lengths keep Unicode's folding, such as of the Kelvin sign to k, out of it.
 	return len(a) == len(b) && strings.EqualFold(a, b)
 }

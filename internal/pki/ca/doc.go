@@ -1,0 +1,9 @@
+// Package ca is the certification authority behind the PKI portal: what it
+// grants, what it has issued and revoked, and its CRL.
+//
+//	policy.go, names.go    a certificate's content (the 2003 draft on subscriber certificates, A.2.6)
+//	ca.go                  issuing
+//	revoke.go              confirmation, revocation and the CRL (the same draft, A.4.1.2.1)
+//	open.go, chain.go      the CA's directory, key and certificates
+//	journal.go, ledger.go  the record on disk, and its state in memory
+package ca

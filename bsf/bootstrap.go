@@ -9,6 +9,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
 	"example.com/gbau/internal/wire/digest"
 	"example.com/gbau/internal/wire/ub"
@@ -65,7 +66,7 @@ func owner(impi string) string {
 
 func (s *Server) mask(answer *zh.Answer) gba.Mask {
 	switch {
-	case s.config.Dialect == gba.Draft:
+	case dialects.Of(s.config.Dialect).DraftMask:
 		return gba.MaskDraft
 	case answer.SHA256:
 		return gba.MaskSHA256
@@ -142,7 +143,7 @@ func (x *exchange) finish(rand aka.RAND, s *state) outcome {
 	if err := x.config.Store.PutBootstrap(ctx, record, Limit{perSubscriber, x.config.MaxBootstraps}); err != nil {
 		return storeFailure(fmt.Errorf("storing the bootstrap: %w", err))
 	}
-	if dialect != gba.Draft && ub.HasToken(x.request.UserAgent(), ub.TokenTMPI) {
+	if dialects.Of(dialect).TMPI && ub.HasToken(x.request.UserAgent(), ub.TokenTMPI) {
 		tmpi := gba.TMPI(s.ks.NAFKey(rand, x.impi, x.tmpiID))
 		if err := x.config.Store.PutTMPI(ctx, x.impi, tmpi, s.lifetime+tmpiFor); err != nil {
 			return storeFailure(fmt.Errorf("storing the TMPI: %w", err))

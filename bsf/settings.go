@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/zn"
 )
 
@@ -44,7 +45,7 @@ func (s *Server) release(stored []byte, naf *NAF, asked []string) ([]byte, error
 	}
 	return s.lists.get(key, func() ([]byte, error) {
 		required := naf.Required
-		if s.config.Dialect == gba.Draft {
+		if dialects.Of(s.config.Dialect).RequiresAskedSettings {
 			required = slices.Concat(required, asked)
 		}
 		return ussList(stored, naf.Group, asked, required)

@@ -15,6 +15,7 @@ import (
 
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/digest"
 	"example.com/gbau/internal/wire/ub"
 )
@@ -73,8 +74,8 @@ type exchange struct {
 }
 
 var (
-	serverWithTMPI = []string{"gbau " + ub.TokenTMPI}
-	serverOfDraft  = []string{"gbau"}
+	serverWithTMPI    = []string{"gbau " + ub.TokenTMPI}
+	serverWithoutTMPI = []string{"gbau"}
 )
 
 // ServeHTTP serves Ub, on any path. The body of a refusal says why in plain text.
@@ -82,8 +83,8 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	start := time.Now()
 	x := exchange{Server: s, request: r, header: w.Header()}
 	x.header["Server"] = serverWithTMPI
-	if s.config.Dialect == gba.Draft {
-		x.header["Server"] = serverOfDraft
+	if !dialects.Of(s.config.Dialect).TMPI {
+		x.header["Server"] = serverWithoutTMPI
 	}
 	o := x.serve()
 	if o.status == http.StatusServiceUnavailable {
@@ -133,7 +134,7 @@ func (x *exchange) serve() outcome {
 		return badRequest.because("the body cannot be read: %w", err)
 	}
 	if x.credentials, err = ub.ParseRequest(x.request, x.config.Dialect); err != nil {
-		if _, asDraft := ub.ParseRequest(x.request, gba.Draft); asDraft == nil {
+		if ub.IsBareFirstRequest(x.request) {
 			return badRequest.because("this is a first request of the draft dialect, and the BSF speaks the published one")
 		}
 		return outcome{badRequest, err}

@@ -9,6 +9,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/zn"
 )
 
@@ -31,7 +32,7 @@ func (s *Server) keys(ctx context.Context, r *zn.Request) (*zn.Answer, error) {
 		answer.IMPI = b.impi
 	}
 	// The drafts' NAFs cannot say that they are GBA_U-aware, so there the policy says it for them.
-	aware := r.GBAU || s.config.Dialect == gba.Draft && s.rules != nil
+	aware := r.GBAU || dialects.Of(s.config.Dialect).PolicyMarksGBAU && s.rules != nil
 	if b.mode == gba.ModeU && naf.UICCKey && aware {
 		answer.UICCKey = new(gba.Key)
 		answer.Key, *answer.UICCKey = b.ks.NAFKeys(rand, b.impi, r.NAFID)

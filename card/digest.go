@@ -3,9 +3,11 @@ package card
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/sim/uicc"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/digest"
 	"example.com/gbau/internal/wire/ua"
 )
@@ -43,7 +45,7 @@ func (c *Card) SignDigest(naf gba.NAFID, authorization, method string, body []by
 	}, nil
 }
 
-// internalKey finds Ks_int_NAF by the B-TID in a user name of either dialect, since USIM and ISIM may both have one.
+// internalKey finds Ks_int_NAF by the B-TID in a user name of any dialect, since USIM and ISIM may both have one.
 func (c *Card) internalKey(naf gba.NAFID, username string) (gba.Key, error) {
 	c.mu.Lock()
 	closed := c.closed
@@ -59,7 +61,7 @@ func (c *Card) internalKey(naf gba.NAFID, username string) (gba.Key, error) {
 	for _, k := range c.NAFKeys() {
 		switch {
 		case k.NAFID != naf:
-		case username == ua.Username(k.BTID, gba.Published) || username == ua.Username(k.BTID, gba.Draft):
+		case slices.ContainsFunc(dialects.All(), func(d gba.Dialect) bool { return username == ua.Username(k.BTID, d) }):
 			return k.Key, nil
 		case k.BTID == "": // EF_GBABP had no room for it
 			unnamed = &k.Key

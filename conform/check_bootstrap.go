@@ -13,6 +13,7 @@ import (
 	"example.com/gbau/internal/diagnose/probe"
 	"example.com/gbau/internal/sim/terminal"
 	"example.com/gbau/internal/sim/uicc"
+	"example.com/gbau/internal/wire/dialects"
 )
 
 // liveChallenge is a vector made for the card under test.
@@ -116,7 +117,7 @@ func (a *appCheck) judgeDialect() {
 
 // dialectMask returns the mask that a BSF of the dialect would apply for a card, and says so if that is not the card's.
 func dialectMask(dialect gba.Dialect, card gba.Mask) (due gba.Mask, mismatch string) {
-	switch draftCard, draftNetwork := card == gba.MaskDraft, dialect == gba.Draft; {
+	switch draftCard, draftNetwork := card == gba.MaskDraft, dialects.Of(dialect).DraftMask; {
 	case draftCard && !draftNetwork:
 		return gba.MaskSHA1, "uses the draft mask of 2004, which no published BSF applies; it passes with --dialect draft"
 	case !draftCard && draftNetwork:

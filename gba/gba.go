@@ -38,6 +38,9 @@ const (
 
 var dialects = names[Dialect]{"dialect", []string{"published", "draft"}}
 
+// bareNAFID is the one trait that this package needs. The others are in internal/wire/dialects.
+var bareNAFID = map[Dialect]bool{Draft: true}
+
 func (d Dialect) String() string { return dialects.name(d) }
 
 // MarshalText returns the dialect's name.

@@ -52,7 +52,7 @@ func (d Dialect) NAFID(host string, p Protocol) NAFID {
 		}
 	}
 	host = norm.NFKC.String(host)
-	if d == Draft {
+	if bareNAFID[d] {
 		return NAFID(host)
 	}
 	return NAFID(host + string(p[:]))

@@ -18,6 +18,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
 	"example.com/gbau/internal/wire/zh"
 )
@@ -95,7 +96,7 @@ func (s *Server) answer(ctx context.Context, request *zh.Request) (*zh.Answer, e
 	answer := &zh.Answer{IMPI: request.IMPI, SHA256: sub.Mask == gba.MaskSHA256, Vectors: make([]aka.Vector, request.Vectors)}
 	if sub.Mode != gba.ModeME || sub.Lifetime > 0 || len(sub.Settings) > 0 {
 		answer.GUSS = gba.GUSS{IMPI: request.IMPI, Mode: sub.Mode, Lifetime: sub.Lifetime, Settings: sub.Settings}.XML()
-	} else if s.config.Dialect == gba.Draft {
+	} else if dialects.Of(s.config.Dialect).RequiresGUSS {
 		return nil, fmt.Errorf("%w: %s", zh.ErrNoGUSS, request.IMPI)
 	}
 	engine := sub.Keys.Engine()

@@ -15,6 +15,7 @@ import (
 	"example.com/gbau/card"
 	"example.com/gbau/gba"
 	"example.com/gbau/hss"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/ub"
 	"example.com/gbau/ue"
 )
@@ -114,7 +115,7 @@ func (f *Fleet) Len() int { return len(f.members) }
 
 func (f *Fleet) newUE(s *hss.Subscriber) (*ue.UE, error) {
 	config := card.Config{IMSI: s.IMSI, Keys: s.Keys, SQN: s.SQN, Mask: s.Mask, NoGBA: s.Mode == gba.ModeME}
-	if f.config.Dialect == gba.Draft {
+	if dialects.Of(f.config.Dialect).DraftMask {
 		config.Mask = gba.MaskDraft
 	}
 	config.NoISIM = f.config.Application == gba.USIM

@@ -11,8 +11,8 @@ import (
 	"strings"
 
 	"example.com/gbau/aka"
-	"example.com/gbau/gba"
 	"example.com/gbau/internal/sim/uicc"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/digest"
 	"example.com/gbau/internal/wire/ub"
 )
@@ -20,7 +20,7 @@ import (
 var quoter = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
 
 func (r *run) firstAuthorization() string {
-	if r.dialect == gba.Draft {
+	if dialects.Of(r.dialect).BareFirstRequest {
 		return `username="` + quoter.Replace(r.username) + `"`
 	}
 	return ub.FirstAuthorization(r.username, r.realm, r.uri)
@@ -164,7 +164,7 @@ func (r *run) accept(reply reply, credentials digest.Credentials, res []byte) (u
 		return ub.Info{}, fmt.Errorf("the BSF's 200 cannot be trusted: %w", err)
 	}
 	info, dialect, err := ub.ParseBody(reply.body, reply.header.Get("Expires"))
-	if err == nil && dialect != r.dialect {
+	if err == nil && dialects.Of(dialect).UbBody != dialects.Of(r.dialect).UbBody {
 		r.warn(fmt.Sprintf("the BSF answers in the %s dialect and the UE speaks the %s one, so their NAF keys will differ", dialect, r.dialect))
 	}
 	return info, err

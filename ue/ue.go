@@ -12,6 +12,7 @@ import (
 	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/wire/dialects"
 )
 
 // Config configures a UE. The zero value uses the USIM and its home network's BSF.
@@ -91,7 +92,7 @@ func New(card apdu.Transmitter, config Config) (*UE, error) {
 		random:              config.Rand,
 		dialect:             config.Dialect,
 		noGBAU:              config.NoGBAU,
-		noTMPI:              config.NoTMPI || config.Dialect == gba.Draft,
+		noTMPI:              config.NoTMPI || !dialects.Of(config.Dialect).TMPI,
 		allowMissingRspAuth: config.AllowMissingRspAuth,
 		terminal:            t,
 	}

@@ -13,6 +13,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/ua"
 )
 
@@ -128,7 +129,7 @@ func (q *inquiry) nafKeys(keys aka.Keys, d derivation, impis []guess[string]) []
 func (q *inquiry) nafIDs(host string) []guess[gba.NAFID] {
 	protocol := cmp.Or(q.Protocol, gba.ProtocolDigest)
 	ids := []guess[gba.NAFID]{{q.Dialect.NAFID(host, protocol), nil}}
-	if q.Dialect == gba.Draft {
+	if dialects.Of(q.Dialect).BareNAFID {
 		ids = append(ids, guess[gba.NAFID]{gba.Published.NAFID(host, protocol), because(DraftNAFID, "NAF_Id has a protocol identifier, which the draft dialect leaves out.")})
 	} else {
 		ids = append(ids, guess[gba.NAFID]{gba.Draft.NAFID(host, protocol), because(DraftNAFID, "NAF_Id is the FQDN alone, as in the 2004 drafts.")})

@@ -45,6 +45,15 @@ type ServerConfig struct {
 // An *Error is answered with its code, and any other error with 5012.
 type Handler func(ctx context.Context, peer *Peer, request *Message) (AVPs, error)
 
+// Commands gives several command codes the same handler.
+func Commands(handler Handler, codes []uint32) map[uint32]Handler {
+	commands := map[uint32]Handler{}
+	for _, code := range codes {
+		commands[code] = handler
+	}
+	return commands
+}
+
 // Server answers the requests of one application.
 type Server struct {
 	node     *node

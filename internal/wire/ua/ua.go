@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 )
 
 // MaxBody is the usual limit of a body that is held in memory, as auth-int requires.
@@ -62,7 +63,7 @@ func SameHost(a, b string) bool {
 
 // Username returns the Digest user name for a B-TID.
 func Username(btid gba.BTID, dialect gba.Dialect) string {
-	if dialect == gba.Draft {
+	if dialects.Of(dialect).Base64Username {
 		return base64.StdEncoding.EncodeToString([]byte(btid))
 	}
 	return string(btid)
@@ -70,7 +71,7 @@ func Username(btid gba.BTID, dialect gba.Dialect) string {
 
 // ParseUsername returns the B-TID in a Digest user name.
 func ParseUsername(username string, dialect gba.Dialect) (gba.BTID, error) {
-	if dialect != gba.Draft {
+	if !dialects.Of(dialect).Base64Username {
 		return gba.BTID(username), nil
 	}
 	btid, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(username, "="))

@@ -14,6 +14,7 @@ import (
 	"unicode/utf8"
 
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 )
 
 const (
@@ -38,7 +39,7 @@ type Info struct {
 
 // ContentType returns the media type of a dialect's body.
 func ContentType(dialect gba.Dialect) string {
-	if dialect == gba.Draft {
+	if dialects.Of(dialect).UbBody == dialects.BSFElement {
 		return "application/3gpp-bsf+xml"
 	}
 	return "application/vnd.3gpp.bsf+xml"
@@ -47,7 +48,7 @@ func ContentType(dialect gba.Dialect) string {
 // AppendBody appends the body of the BSF's 200 response. The draft body has no lifetime: send Expires too.
 // Phones search it for literal text, so its form is fixed: no prefixes, whole seconds, UTC.
 func AppendBody(b []byte, info Info, dialect gba.Dialect) []byte {
-	if dialect == gba.Draft {
+	if dialects.Of(dialect).UbBody == dialects.BSFElement {
 		b = base64.StdEncoding.AppendEncode(append(b, beforeTID...), []byte(info.BTID))
 		return append(b, afterTID...)
 	}
@@ -89,7 +90,7 @@ func ParseLifetime(text string) (time.Time, error) {
 	return time.Time{}, fmt.Errorf("the lifetime %.40q is not a date and time like 2030-01-01T00:00:00Z", text)
 }
 
-// ParseBody reads the body of the BSF's 200 response, and says which dialect it is in.
+// ParseBody reads the body of the BSF's 200 response, and names the first dialect that has such a body.
 // The value of the Expires header is used if the body has no lifetime.
 func ParseBody(body []byte, expires string) (Info, gba.Dialect, error) {
 	if len(body) > MaxBody {
@@ -103,12 +104,13 @@ func ParseBody(body []byte, expires string) (Info, gba.Dialect, error) {
 		}
 	}
 	info, err := f.info(expires)
-	return info, f.dialect, err
+	dialect := dialects.First(func(t *dialects.Traits) bool { return t.UbBody == f.body })
+	return info, dialect, err
 }
 
 // fields are a body's values, still as text.
 type fields struct {
-	dialect        gba.Dialect
+	body           dialects.UbBody
 	btid, lifetime string
 }
 
@@ -168,7 +170,7 @@ func decodeFields(body []byte) (fields, error) {
 		if err != nil {
 			return fields{}, fmt.Errorf("bsf-tid is not base64: %w", err)
 		}
-		return fields{dialect: gba.Draft, btid: string(btid)}, nil
+		return fields{body: dialects.BSFElement, btid: string(btid)}, nil
 	}
 	return fields{}, fmt.Errorf("its root element is %.40q, not BootstrappingInfo", root.XMLName.Local)
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/digest"
 )
 
@@ -25,22 +26,35 @@ func FirstAuthorization(username, realm, uri string) string {
 func ParseRequest(r *http.Request, dialect gba.Dialect) (digest.Credentials, error) {
 	header := r.Header.Get("Authorization")
 	credentials, err := digest.ParseCredentials(header)
-	if !errors.Is(err, digest.ErrNotDigest) {
+	switch {
+	case !errors.Is(err, digest.ErrNotDigest):
 		return credentials, err
-	}
-	if dialect == gba.Draft {
-		if header != "" {
-			return digest.ParseCredentials("Digest " + header)
-		}
-		if name := r.URL.Query().Get("username"); name != "" {
-			// Through the parser, so that the same limits hold.
-			return digest.ParseCredentials(FirstAuthorization(name, "", ""))
-		}
-	}
-	if header == "" {
+	case dialects.Of(dialect).BareFirstRequest:
+		return parseBareRequest(r)
+	case header == "":
 		return digest.Credentials{}, ErrNoIdentity
 	}
 	return digest.Credentials{}, err
+}
+
+func parseBareRequest(r *http.Request) (digest.Credentials, error) {
+	if header := r.Header.Get("Authorization"); header != "" {
+		return digest.ParseCredentials("Digest " + header)
+	}
+	if name := r.URL.Query().Get("username"); name != "" {
+		// Through the parser, so that the same limits hold.
+		return digest.ParseCredentials(FirstAuthorization(name, "", ""))
+	}
+	return digest.Credentials{}, ErrNoIdentity
+}
+
+// IsBareFirstRequest reports whether r names its subscriber as only the drafts allow.
+func IsBareFirstRequest(r *http.Request) bool {
+	if _, err := digest.ParseCredentials(r.Header.Get("Authorization")); !errors.Is(err, digest.ErrNotDigest) {
+		return false
+	}
+	_, err := parseBareRequest(r)
+	return err == nil
 }
 
 // mistakes are the ways in which terminals turn a right RES into a wrong password.

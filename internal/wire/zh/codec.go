@@ -8,6 +8,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
 )
 
@@ -17,7 +18,7 @@ var schemeAVP = diameter.AuthenticationScheme.Bytes([]byte(scheme))
 
 func (r *Request) encode(dialect gba.Dialect) diameter.AVPs {
 	avps := diameter.AVPs{diameter.UserName.Text(r.IMPI)}
-	if dialect == gba.Draft {
+	if dialects.Of(dialect).CountsVectors {
 		avps = append(avps, diameter.NumberAuthItems.Uint32(uint32(r.Vectors)))
 	}
 	if r.Resync != nil {
@@ -38,7 +39,7 @@ func decodeRequest(avps diameter.AVPs, dialect gba.Dialect) (*Request, error) {
 	if r.IMPI == "" || len(r.IMPI) > maxIMPI || !utf8.ValidString(r.IMPI) || strings.ContainsRune(r.IMPI, 0) {
 		return nil, avps.Invalid(diameter.UserName, "must be 1 to %d bytes of UTF-8 text", maxIMPI)
 	}
-	if n, ok := avps.Uint32(diameter.NumberAuthItems); ok && dialect == gba.Draft {
+	if n, ok := avps.Uint32(diameter.NumberAuthItems); ok && dialects.Of(dialect).CountsVectors {
 		r.Vectors = int(min(n, MaxVectors))
 	}
 	item := avps.Group(diameter.AuthDataItem)
@@ -67,7 +68,7 @@ func (a *Answer) encode(dialect gba.Dialect) diameter.AVPs {
 	if a.IMPI != "" {
 		avps = append(avps, diameter.UserName.Text(a.IMPI))
 	}
-	if dialect == gba.Draft {
+	if dialects.Of(dialect).CountsVectors {
 		avps = append(avps, diameter.NumberAuthItems.Uint32(uint32(len(a.Vectors))))
 	}
 	for i := range a.Vectors {
@@ -84,7 +85,7 @@ func (a *Answer) encode(dialect gba.Dialect) diameter.AVPs {
 	if len(a.GUSS) > 0 {
 		avps = append(avps, diameter.UserSecSettings.Bytes(a.GUSS))
 	}
-	if a.SHA256 && dialect != gba.Draft {
+	if a.SHA256 && !dialects.Of(dialect).DraftMask {
 		avps = append(avps, diameter.SHA256Indication.Uint32(1))
 	}
 	return avps

@@ -9,6 +9,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
 )
 
@@ -16,9 +17,6 @@ import (
 var Application = diameter.Application{Name: "zh", ID: 16777221}
 
 const (
-	multimediaAuth = 303
-	bootstrapping  = 310 // the drafts' command
-
 	scheme = "Digest-AKAv1-MD5"
 
 	// MaxVectors is the most that one request in the draft dialect gets.
@@ -89,14 +87,7 @@ func NewServer(config diameter.ServerConfig, dialect gba.Dialect, handler Handle
 		}
 		return answer.encode(dialect), nil
 	}
-	return diameter.NewServer(Application, config, map[uint32]diameter.Handler{multimediaAuth: serve, command(dialect): serve})
-}
-
-func command(dialect gba.Dialect) uint32 {
-	if dialect == gba.Draft {
-		return bootstrapping
-	}
-	return multimediaAuth
+	return diameter.NewServer(Application, config, diameter.Commands(serve, dialects.Of(dialect).ZhCommands))
 }
 
 // Client is a BSF's end of Zh.
@@ -116,12 +107,12 @@ func NewClient(config diameter.ClientConfig, dialect gba.Dialect) (*Client, erro
 
 // Vectors asks the HSS. If any vector was wanted, the answer has at least one.
 func (c *Client) Vectors(ctx context.Context, request *Request) (*Answer, error) {
-	m, err := c.Do(ctx, command(c.dialect), request.encode(c.dialect)...)
+	m, err := c.Do(ctx, dialects.Of(c.dialect).ZhCommands[0], request.encode(c.dialect)...)
 	if err != nil {
 		return nil, results.Decode(err)
 	}
 	answer, err := decodeAnswer(m.AVPs)
-	if err == nil && len(answer.Vectors) == 0 && (request.Vectors > 0 || c.dialect != gba.Draft) {
+	if err == nil && len(answer.Vectors) == 0 && (request.Vectors > 0 || !dialects.Of(c.dialect).CountsVectors) {
 		return nil, ErrMalformed
 	}
 	return answer, err

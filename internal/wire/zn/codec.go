@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
 )
 
@@ -67,18 +68,18 @@ func (a *Answer) encode(dialect gba.Dialect) diameter.AVPs {
 	if a.UICCKey != nil {
 		avps = append(avps, diameter.UICCKeyMaterial.Bytes(a.UICCKey[:]))
 	}
-	if dialect == gba.Draft {
+	if dialects.Of(dialect).ZnExpiry == dialects.UnixTime {
 		avps = append(avps, diameter.KeyExpiryTime.Uint32(uint32(a.Expiry.Unix())))
 	} else {
 		avps = append(avps, diameter.KeyExpiryTime.Time(a.Expiry))
 	}
-	if dialect != gba.Draft && !a.Created.IsZero() {
+	if dialects.Of(dialect).DescribesBootstrap && !a.Created.IsZero() {
 		avps = append(avps, diameter.CreationTime.Time(a.Created))
 	}
 	if len(a.Settings) > 0 {
 		avps = append(avps, diameter.UserSecSettings.Bytes(a.Settings))
 	}
-	if dialect != gba.Draft {
+	if dialects.Of(dialect).DescribesBootstrap {
 		avps = append(avps, type3G)
 	}
 	return avps
@@ -98,7 +99,7 @@ func decodeAnswer(avps diameter.AVPs, dialect gba.Dialect) (*Answer, error) {
 	switch seconds, ok := avps.Uint32(diameter.KeyExpiryTime); {
 	case !ok:
 		return nil, errors.New("the BSF sent a key without its expiry")
-	case dialect == gba.Draft:
+	case dialects.Of(dialect).ZnExpiry == dialects.UnixTime:
 		a.Expiry = time.Unix(int64(seconds), 0).UTC()
 	default:
 		a.Expiry = avps.Time(diameter.KeyExpiryTime)

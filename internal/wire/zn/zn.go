@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
 )
 
@@ -30,34 +31,20 @@ var (
 	ErrNameNotAuthorized    = fmt.Errorf("%w: the NAF may not use the host name", ErrNotAuthorized)
 )
 
-// variant is what differs between the dialects, AVPs aside.
-type variant struct {
-	command  uint32
-	accepted []uint32
-	results  diameter.Results
-}
-
-var (
-	published = variant{310, []uint32{310}, diameter.Results{
+var results = [...]diameter.Results{
+	dialects.CoarseResults: { // TS 29.230 8.1.4.
 		{Err: ErrNotAuthorized, Code: 5402, Experimental: true},
 		{Err: ErrUnknownBTID, Code: 5403, Experimental: true},
 		{Err: ErrNotAuthorized, Code: diameter.AuthorizationRejected},
-	}}
-	draft = variant{311, []uint32{311, 303}, diameter.Results{
+	},
+	dialects.DetailedResults: {
 		{Err: ErrExpiredBTID, Code: 5404, Experimental: true},
 		{Err: ErrUnknownBTID, Code: 5403, Experimental: true},
 		{Err: ErrNoSettings, Code: 5405, Experimental: true},
 		{Err: ErrServiceNotAuthorized, Code: 5406, Experimental: true},
 		{Err: ErrNameNotAuthorized, Code: 5407, Experimental: true},
 		{Err: ErrNotAuthorized, Code: diameter.AuthorizationRejected},
-	}}
-)
-
-func variantOf(dialect gba.Dialect) *variant {
-	if dialect == gba.Draft {
-		return &draft
-	}
-	return &published
+	},
 }
 
 // Request asks for the keys of one bootstrap.
@@ -88,7 +75,7 @@ type Handler func(ctx context.Context, request *Request) (*Answer, error)
 
 // NewServer returns a BSF's end of Zn.
 func NewServer(config diameter.ServerConfig, dialect gba.Dialect, handler Handler) *diameter.Server {
-	v := variantOf(dialect)
+	traits := dialects.Of(dialect)
 	serve := func(ctx context.Context, peer *diameter.Peer, m *diameter.Message) (diameter.AVPs, error) {
 		request, err := decodeRequest(m.AVPs)
 		if err != nil {
@@ -97,15 +84,11 @@ func NewServer(config diameter.ServerConfig, dialect gba.Dialect, handler Handle
 		request.Origin, request.Peer = m.Text(diameter.OriginHost), peer
 		answer, err := handler(ctx, request)
 		if err != nil {
-			return nil, v.results.Encode(err)
+			return nil, results[traits.ZnResults].Encode(err)
 		}
 		return answer.encode(dialect), nil
 	}
-	commands := map[uint32]diameter.Handler{}
-	for _, code := range v.accepted {
-		commands[code] = serve
-	}
-	return diameter.NewServer(Application, config, commands)
+	return diameter.NewServer(Application, config, diameter.Commands(serve, traits.ZnCommands))
 }
 
 // Client is a NAF's end of Zn.
@@ -125,10 +108,10 @@ func NewClient(config diameter.ClientConfig, dialect gba.Dialect) (*Client, erro
 
 // Keys asks the BSF. When none can be reached, the error matches diameter.ErrUnavailable.
 func (c *Client) Keys(ctx context.Context, request *Request) (*Answer, error) {
-	v := variantOf(c.dialect)
-	m, err := c.Do(ctx, v.command, request.encode()...)
+	traits := dialects.Of(c.dialect)
+	m, err := c.Do(ctx, traits.ZnCommands[0], request.encode()...)
 	if err != nil {
-		return nil, v.results.Decode(err)
+		return nil, results[traits.ZnResults].Decode(err)
 	}
 	return decodeAnswer(m.AVPs, c.dialect)
 }

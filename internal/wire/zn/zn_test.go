@@ -13,6 +13,7 @@ import (
 	"example.com/gbau/gba"
 	. "example.com/gbau/internal/dev/diametertest"
 	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
 )
 
@@ -145,7 +146,7 @@ func TestErrorsInBothDialects(t *testing.T) {
 		{ErrNameNotAuthorized, ErrNotAuthorized, 5402, 5407},
 	} {
 		for dialect, want := range map[gba.Dialect]uint32{gba.Published: test.published, gba.Draft: test.draft} {
-			reply := Ask(t, bsf(t, dialect, test.failure), bir(t, variantOf(dialect).command))
+			reply := Ask(t, bsf(t, dialect, test.failure), bir(t, dialects.Of(dialect).ZnCommands[0]))
 			got, _ := reply.Group(diameter.ExperimentalResult).Uint32(diameter.ExperimentalResultCode)
 			assert.Equal(t, want, got)
 			assert.Nil(t, reply.Find(diameter.ResultCode))

@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"net/netip"
@@ -8,87 +9,48 @@ import (
 	"time"
 
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/diameter"
 )
 
-const (
-	vendor3GPP     = 10415
-	from1900To1970 = 2208988800
-)
+const from1900To1970 = 2208988800
 
-type avpKey struct{ vendor, code uint32 }
+var meKeyField = diameter.MEKeyMaterial.Label
 
-// An avpType says how to show one AVP. One without a show function is grouped.
-type avpType struct {
-	name string
-	show func(name string, data []byte) []Field
+// renderers turn each content of the dictionary into fields.
+var renderers = map[diameter.Content]func(name string, data []byte) []Field{
+	diameter.HoldsText:      asText,
+	diameter.HoldsOctetText: asText,
+	diameter.HoldsNumber:    asNumber,
+	diameter.HoldsYesNo:     asYesNo,
+	diameter.HoldsResult:    asResult,
+	diameter.HoldsTime:      asTime,
+	diameter.HoldsExpiry:    asTime,
+	diameter.HoldsAddress:   asAddress,
+	diameter.HoldsKey:       asKey,
+	diameter.HoldsSettings:  asSettings,
+	diameter.HoldsNAFID:     func(_ string, data []byte) []Field { return []Field{nafID(data)} },
+	diameter.HoldsChallenge: randThen("AUTN", 16),
+	diameter.HoldsResponse:  randThen("AUTS", 14),
 }
 
-// avpTypes gives what Zh and Zn carry the short names of TS 33.220, so that a value keeps its name along a flow.
-var avpTypes = map[avpKey]avpType{
-	{0, 1}:   {"IMPI", asText},
-	{0, 257}: {"Host-IP-Address", inDetail(asAddress)},
-	{0, 258}: {"Auth-Application-Id", inDetail(asNumber)},
-	{0, 260}: {name: "Vendor-Specific-Application-Id"},
-	{0, 263}: {"Session-Id", inDetail(asText)},
-	{0, 264}: {"Origin-Host", inDetail(asText)},
-	{0, 265}: {"Supported-Vendor-Id", inDetail(asNumber)},
-	{0, 266}: {"Vendor-Id", inDetail(asNumber)},
-	{0, 268}: {resultField, asResult},
-	{0, 269}: {"Product-Name", inDetail(asText)},
-	{0, 273}: {"Disconnect-Cause", inDetail(asNumber)},
-	{0, 277}: {"Auth-Session-State", inDetail(asNumber)},
-	{0, 278}: {"Origin-State-Id", inDetail(asNumber)},
-	{0, 281}: {"Error-Message", asText},
-	{0, 282}: {"Route-Record", inDetail(asText)},
-	{0, 283}: {"Destination-Realm", inDetail(asText)},
-	{0, 293}: {"Destination-Host", inDetail(asText)},
-	{0, 296}: {"Origin-Realm", inDetail(asText)},
-	{0, 297}: {name: "Experimental-Result"},
-	{0, 298}: {resultField, asResult},
-
-	{vendor3GPP, 400}: {"GUSS", asSettings},
-	{vendor3GPP, 401}: {"B-TID", asText},
-	{vendor3GPP, 402}: {"NAF_Id", func(_ string, data []byte) []Field { return []Field{nafID(data)} }},
-	{vendor3GPP, 403}: {"service", asText},
-	{vendor3GPP, 404}: {expiryField, inDetail(asTime)},
-	{vendor3GPP, 405}: {meKeyField, asKey},
-	{vendor3GPP, 406}: {"Ks_int_NAF", asKey},
-	{vendor3GPP, 407}: {"GBA_U-aware", asYesNo},
-	{vendor3GPP, 408}: {"BootstrapInfoCreationTime", inDetail(asTime)},
-	{vendor3GPP, 409}: {"GUSS-Timestamp", inDetail(asTime)},
-	{vendor3GPP, 410}: {"GBA-Type", inDetail(asNumber)},
-	{vendor3GPP, 421}: {"SHA-256", asYesNo},
-	{vendor3GPP, 607}: {"SIP-Number-Auth-Items", inDetail(asNumber)},
-	{vendor3GPP, 608}: {"SIP-Authentication-Scheme", inDetail(asText)},
-	{vendor3GPP, 609}: {"SIP-Authenticate", randThen("AUTN", 16)},
-	{vendor3GPP, 610}: {"XRES", randThen("AUTS", 14)},
-	{vendor3GPP, 612}: {name: "SIP-Auth-Data-Item"},
-	{vendor3GPP, 613}: {"SIP-Item-Number", inDetail(asNumber)},
-	{vendor3GPP, 625}: {"CK", asKey},
-	{vendor3GPP, 626}: {"IK", asKey},
+func avpFields(v diameter.Value) []Field {
+	render, ok := renderers[v.Def.Content]
+	if !ok {
+		// Nothing says that an unknown AVP, or a Failed-AVP, holds no key.
+		return []Field{Hex(fmt.Sprintf("AVP %d", v.Def.Code), v.Data).Secret().detail()}
+	}
+	fields := render(v.Def.Label, v.Data)
+	for i := range fields {
+		fields[i].Detail = fields[i].Detail || !v.Def.Essential
+	}
+	return fields
 }
 
-const (
-	resultField = "result"
-	expiryField = "Key-ExpiryTime"
-	meKeyField  = "Ks_(ext)_NAF"
-)
-
-// results gives 5401 to 5403 their published meanings; the codes above them exist only in the 2004 drafts.
+// results adds to the failures of the base protocol. It gives 5401 to 5403 their published
+// meanings (TS 29.230 8.1.4); the codes above them exist only in the 2004 drafts.
 var results = map[uint32]string{
 	2001: "success",
-	3001: "command unsupported",
-	3002: "unable to deliver",
-	3003: "realm not served",
-	3004: "too busy",
-	3007: "application unsupported",
-	3010: "unknown peer",
 	5001: "unsupported AVP, or unknown user",
-	5003: "authorization rejected",
-	5004: "invalid AVP value",
-	5005: "missing AVP",
-	5010: "no common application",
-	5012: "unable to comply",
 	5401: "identity unknown",
 	5402: "not authorised",
 	5403: "B-TID unknown or expired",
@@ -96,16 +58,6 @@ var results = map[uint32]string{
 	5405: "no settings for that service",
 	5406: "service not authorised",
 	5407: "host name not authorised",
-}
-
-func inDetail(show func(string, []byte) []Field) func(string, []byte) []Field {
-	return func(name string, data []byte) []Field {
-		fields := show(name, data)
-		for i := range fields {
-			fields[i].Detail = true
-		}
-		return fields
-	}
 }
 
 func asText(name string, data []byte) []Field { return []Field{Text(name, string(data))} }
@@ -131,7 +83,7 @@ var (
 		return "no"
 	})
 	asResult = fourBytes(func(n uint32) string {
-		if meaning, ok := results[n]; ok {
+		if meaning := cmp.Or(results[n], diameter.ResultName(n)); meaning != "" {
 			return fmt.Sprintf("%d %s", n, meaning)
 		}
 		return strconv.FormatUint(uint64(n), 10)

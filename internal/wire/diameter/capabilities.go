@@ -1,6 +1,7 @@
 package diameter
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -59,8 +60,8 @@ func applications(avps AVPs) []uint32 {
 	return ids
 }
 
-// meet reads a peer's CER or CEA.
-func (n *node) meet(m *Message, transport net.Conn) (Peer, error) {
+// readPeer reads a peer's CER or CEA.
+func (n *node) readPeer(m *Message, transport net.Conn) (Peer, error) {
 	peer := Peer{Host: m.Text(OriginHost), Realm: m.Text(OriginRealm), Addr: ipOf(transport.RemoteAddr())}
 	if err := m.One(OriginHost, OriginRealm); err != nil {
 		return peer, err
@@ -135,8 +136,8 @@ func wantsInbandTLS(cer *Message) bool {
 	return wants
 }
 
-// greet is the initiator's half of the capabilities exchange.
-func (c *conn) greet() error {
+// sendCER is the initiator's half of the capabilities exchange.
+func (c *conn) sendCER() error {
 	cer := c.node.baseRequest(capabilitiesExchange, c.node.capabilities(c.transport.LocalAddr())...)
 	cer.Header.HopByHopID = c.hopByHop
 	if _, err := c.transport.Write(cer.Append(nil)); err != nil {
@@ -155,12 +156,12 @@ func (c *conn) greet() error {
 		}
 		return fmt.Errorf("the peer refused us: %w", err)
 	}
-	c.peer, err = c.node.meet(cea, c.transport)
+	c.peer, err = c.node.readPeer(cea, c.transport)
 	return err
 }
 
-// welcome is the responder's half.
-func (c *conn) welcome(trusted []netip.Prefix) error {
+// answerCER is the responder's half.
+func (c *conn) answerCER(trusted []netip.Prefix) error {
 	cer, err := c.readCapabilities()
 	if cer == nil || !cer.IsRequest() {
 		if err == nil {
@@ -169,7 +170,7 @@ func (c *conn) welcome(trusted []netip.Prefix) error {
 		return err
 	}
 	if err == nil {
-		c.peer, err = c.node.meet(cer, c.transport)
+		c.peer, err = c.node.readPeer(cer, c.transport)
 	}
 	if err == nil {
 		err = admit(&c.peer, cer, c.transport, trusted)
@@ -179,10 +180,8 @@ func (c *conn) welcome(trusted []netip.Prefix) error {
 		failure = asError(err)
 	}
 	cea := c.node.answer(cer, failure, c.node.capabilities(c.transport.LocalAddr())...)
-	if _, writeErr := c.transport.Write(cea.Append(nil)); err == nil {
-		return writeErr
-	}
-	return err
+	_, writeErr := c.transport.Write(cea.Append(nil))
+	return cmp.Or(err, writeErr)
 }
 
 func (c *conn) readCapabilities() (*Message, error) {

@@ -139,12 +139,14 @@ func (c *Client) try(ctx context.Context, call *call, links []*link) (*Message, 
 			request.Header.CommandFlags |= diam.RetransmittedFlag
 		}
 		answer, err := r.exchange(ctx, request, c.node.timeout)
-		call.sent = call.sent || err != nil
-		if err == nil {
+		if err != nil {
+			call.sent = true
+		} else {
 			err = belongs(answer, request)
 		}
 		if err == nil {
-			if err = answer.Err(); err == nil || !asError(err).tryElsewhere() {
+			err = answer.Err()
+			if err == nil || !asError(err).tryElsewhere() {
 				return answer, err
 			}
 		}

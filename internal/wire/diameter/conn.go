@@ -8,17 +8,14 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
 )
 
 const (
-	// maxQueued is how much may wait for a slow reader before senders wait too.
-	maxQueued = 256 << 10
-	// parting is how long a peer has to take its turn in a disconnection.
-	parting = 2 * time.Second
+	// disconnectTimeout is how long a peer has to take its turn in a disconnection.
+	disconnectTimeout = 2 * time.Second
 	// rebooting is the Disconnect-Cause that lets the peer connect again.
 	rebooting = 0
 )
@@ -126,18 +123,8 @@ func (c *conn) usable() bool {
 func (c *conn) read() error {
 	for {
 		frame, err := readFrame(c.reader, MaxMessage)
-		if failure, ok := errors.AsType[*Error](err); ok {
-			// With a sound length, the rest of the header is enough for an answer.
-			if m, _ := Decode(append([]byte{1, 0, 0, byte(len(frame))}, frame[4:]...)); m.IsRequest() {
-				c.refuse(m, failure)
-				c.settle()
-			}
-		}
-		if errors.Is(err, io.EOF) {
-			c.settle() // a peer that has only stopped sending still gets its answers
-			return errClosed
-		} else if err != nil {
-			return err
+		if err != nil {
+			return c.endOfStream(frame, err)
 		}
 		c.heard.Add(1)
 		c.suspect.Store(false)
@@ -154,6 +141,23 @@ func (c *conn) read() error {
 	}
 }
 
+// endOfStream sends what the peer is still owed after readFrame has failed, and returns why the connection ends.
+func (c *conn) endOfStream(header []byte, err error) error {
+	if errors.Is(err, io.EOF) {
+		c.drain() // a peer that has only stopped sending still gets its answers
+		return errClosed
+	}
+	if failure, ok := errors.AsType[*Error](err); ok {
+		// With a valid length, the rest of the header is enough for an answer.
+		m, _ := Decode(append([]byte{1, 0, 0, byte(len(header))}, header[4:]...))
+		if m.IsRequest() {
+			c.refuse(m, failure)
+			c.drain()
+		}
+	}
+	return err
+}
+
 func (c *conn) serveBase(m *Message) {
 	switch m.Header.CommandCode {
 	case deviceWatchdog:
@@ -165,7 +169,7 @@ func (c *conn) serveBase(m *Message) {
 		c.send(c.node.answer(m, nil))
 		if first {
 			// The peer closes, once it has answered what we asked before.
-			time.AfterFunc(c.node.timeout+parting, func() { c.close(errClosed) })
+			time.AfterFunc(c.node.timeout+disconnectTimeout, func() { c.close(errClosed) })
 		}
 	default:
 		c.refuse(m, Errorf(CommandUnsupported, "command %d is not served here", m.Header.CommandCode))
@@ -200,71 +204,10 @@ func (c *conn) forget(hopByHop uint32) chan reply {
 	return waiter
 }
 
-func (c *conn) send(m *Message) { _ = c.enqueue(m, nil) } // run reports why a connection ends
-
-// enqueue queues a message for the writer. A request gets its Hop-by-Hop
-// Identifier here, and its answer goes to waiter.
-func (c *conn) enqueue(m *Message, waiter chan reply) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for len(c.queue) > maxQueued && c.err == nil {
-		c.changed.Wait()
-	}
-	if c.err != nil {
-		return c.err
-	}
-	if m.IsRequest() {
-		if m.Header.ApplicationID != 0 && c.leaving.Load() {
-			return errLeaving
-		}
-		c.hopByHop++
-		m.Header.HopByHopID = c.hopByHop
-		if waiter != nil {
-			c.pending[c.hopByHop] = waiter
-		}
-	}
-	c.queue = m.Append(c.queue)
-	if !c.writing {
-		c.writing = true
-		c.wake <- struct{}{}
-	}
-	return nil
-}
-
-// write sends everything that has gathered since its last write in one call.
-func (c *conn) write() {
-	var batch []byte
-	for {
-		select {
-		case <-c.wake:
-		case <-c.done:
-			return
-		}
-		for {
-			runtime.Gosched() // let senders that are ready to run join this batch
-			c.mu.Lock()
-			batch, c.queue = c.queue, batch[:0]
-			c.writing = len(batch) > 0
-			c.changed.Broadcast()
-			c.mu.Unlock()
-			if len(batch) == 0 {
-				break
-			}
-			err := c.transport.SetWriteDeadline(time.Now().Add(c.node.timeout))
-			if err == nil {
-				_, err = c.transport.Write(batch)
-			}
-			if err != nil {
-				c.close(err)
-				return
-			}
-		}
-	}
-}
-
 // exchange sends a request and waits for its answer.
 func (c *conn) exchange(ctx context.Context, request *Message, timeout time.Duration) (*Message, error) {
-	waiter, heard := make(chan reply, 1), c.heard.Load()
+	waiter := make(chan reply, 1)
+	heard := c.heard.Load()
 	if err := c.enqueue(request, waiter); err != nil {
 		return nil, err
 	}
@@ -279,50 +222,25 @@ func (c *conn) exchange(ctx context.Context, request *Message, timeout time.Dura
 	case <-timer.C:
 		c.forget(request.Header.HopByHopID)
 		// Spare later requests this wait, until the peer shows a sign of life.
-		if c.heard.Load() == heard && !c.suspect.Swap(true) {
-			c.send(c.node.baseRequest(deviceWatchdog))
+		if c.heard.Load() == heard {
+			c.suspectPeer()
 		}
 		return nil, fmt.Errorf("no answer within %v", timeout)
 	}
 }
 
-// watch is the watchdog of RFC 3539: after one silent period it asks, after two
-// it suspects the peer, and after three it closes.
-func (c *conn) watch() {
-	ticker := time.NewTicker(watchdogPeriod + rand.N(watchdogPeriod/15))
-	defer ticker.Stop()
-	for silent, heard := 0, uint64(0); ; {
-		select {
-		case <-ticker.C:
-		case <-c.done:
-			return
-		}
-		if now := c.heard.Load(); now != heard {
-			silent, heard = 0, now
-			continue
-		}
-		switch silent++; silent {
-		case 1:
-			c.send(c.node.baseRequest(deviceWatchdog))
-		case 2:
-			c.suspect.Store(true)
-		default:
-			c.close(errors.New("the peer does not answer the watchdog"))
-		}
-	}
-}
-
 // served notes that a request counted in serving has its answer in the queue.
 func (c *conn) served() {
-	if c.serving.Add(-1) == 0 && c.leaving.Load() {
+	left := c.serving.Add(-1)
+	if left == 0 && c.leaving.Load() {
 		c.mu.Lock()
 		c.changed.Broadcast()
 		c.mu.Unlock()
 	}
 }
 
-// settle waits until every request has been answered and written.
-func (c *conn) settle() {
+// drain waits until every request has been answered and written.
+func (c *conn) drain() {
 	c.leaving.Store(true)
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -331,13 +249,14 @@ func (c *conn) settle() {
 	}
 }
 
-// disconnect takes leave of the peer, finishes the work in hand, and closes.
+// disconnect sends a DPR, answers the pending requests, and closes.
 func (c *conn) disconnect(ctx context.Context) {
 	defer context.AfterFunc(ctx, func() { c.close(errClosed) })()
-	if !c.leaving.Swap(true) && !c.suspect.Load() {
+	first := !c.leaving.Swap(true)
+	if first && !c.suspect.Load() {
 		// With or without a DPA, the next step is the same.
-		_, _ = c.exchange(ctx, c.node.baseRequest(disconnectPeer, DisconnectCause.Uint32(rebooting)), parting)
+		_, _ = c.exchange(ctx, c.node.baseRequest(disconnectPeer, DisconnectCause.Uint32(rebooting)), disconnectTimeout)
 	}
-	c.settle()
+	c.drain()
 	c.close(errClosed)
 }

@@ -85,7 +85,8 @@ func (l *link) maintain(ctx context.Context, redirected bool) {
 func (l *link) attempted(err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.err, l.failedAt = err, time.Now()
+	l.err = err
+	l.failedAt = time.Now()
 	close(l.attempt)
 	l.attempt = make(chan struct{})
 	select {
@@ -95,7 +96,8 @@ func (l *link) attempted(err error) {
 }
 
 func (l *link) connect(ctx context.Context) (*conn, error) {
-	config, n := &l.client.config, l.client.node
+	config := &l.client.config
+	n := l.client.node
 	ctx, cancel := context.WithTimeout(ctx, n.timeout)
 	defer cancel()
 	transport, err := config.Dial(ctx, "tcp", l.address)
@@ -113,7 +115,7 @@ func (l *link) connect(ctx context.Context) (*conn, error) {
 		c.refuse(m, Errorf(CommandUnsupported, "this end serves no requests"))
 	})
 	defer context.AfterFunc(ctx, func() { c.close(ctx.Err()) })()
-	return c, c.handshake(c.greet)
+	return c, c.handshake(c.sendCER)
 }
 
 // ready returns the connection if it can take a request now.
@@ -124,10 +126,12 @@ func (l *link) ready() *route {
 	return nil
 }
 
-// await returns the connection, after one attempt to make it if that is due.
+// await returns the connection, after one attempt to make it unless one has just failed.
 func (l *link) await(ctx context.Context) (*route, error) {
 	l.mu.Lock()
-	attempt, err, recent := l.attempt, l.err, time.Since(l.failedAt) < minPause
+	attempt := l.attempt
+	err := l.err
+	recent := time.Since(l.failedAt) < minPause
 	l.mu.Unlock()
 	patience := l.client.node.timeout + reconnectWait
 	switch r := l.open.Load(); {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fiorix/go-diameter/v4/diam"
 	"github.com/fiorix/go-diameter/v4/diam/avp"
+	"github.com/fiorix/go-diameter/v4/diam/dict"
 )
 
 const (
@@ -45,10 +46,12 @@ func (m *Message) size() int {
 
 // Append appends the message's encoding to b.
 func (m *Message) Append(b []byte) []byte {
-	start, size := len(b), m.size()
+	start := len(b)
+	size := m.size()
 	b = slices.Grow(b, size)[:start+size]
 	header := m.Header
-	header.Version, header.MessageLength = 1, uint32(size)
+	header.Version = 1
+	header.MessageLength = uint32(size)
 	header.SerializeTo(b[start:])
 	rest := b[start+diam.HeaderLength:]
 	for _, a := range m.AVPs {
@@ -67,22 +70,33 @@ func Decode(b []byte) (*Message, error) {
 	}
 	m.AVPs = make(AVPs, 0, 16)
 	var spare []AVP
-	for rest, total := b[diam.HeaderLength:], 0; len(rest) > 0; {
+	total := 0
+	for rest := b[diam.HeaderLength:]; len(rest) > 0; {
 		if len(spare) == 0 {
 			spare = make([]AVP, 12)
 		}
 		a := &spare[0]
 		spare = spare[1:]
-		if err := a.DecodeFromBytes(rest, 0, dictionary()); err != nil {
-			return m, badLength(a)
+		var err error
+		rest, err = cutAVP(a, rest, dictionary())
+		if err != nil {
+			return m, &Error{Code: InvalidAVPLength, Message: avpName(a) + " has a wrong length", failed: defOf(a).empty()}
 		}
-		if total += count(a); total > maxAVPs {
+		total += count(a)
+		if total > maxAVPs {
 			return m, Errorf(ResourcesExceeded, "a message may hold %d AVPs", maxAVPs)
 		}
 		m.AVPs = append(m.AVPs, a)
-		rest = rest[min((a.Length+3)&^3, len(rest)):]
 	}
 	return m, nil
+}
+
+// cutAVP parses the first AVP of b into a, and returns what follows its padding.
+func cutAVP(a *AVP, b []byte, formats *dict.Parser) (rest []byte, err error) {
+	if err := a.DecodeFromBytes(b, 0, formats); err != nil {
+		return nil, err
+	}
+	return b[min((a.Length+3)&^3, len(b)):], nil
 }
 
 // count is the number of AVPs in a, itself included.
@@ -92,14 +106,6 @@ func count(a *AVP) int {
 		n += count(member)
 	}
 	return n
-}
-
-func badLength(a *AVP) *Error {
-	example := (&Def{Code: a.Code, Vendor: a.VendorID, flags: a.Flags}).empty()
-	if d, ok := defs[defKey{a.Code, a.VendorID}]; ok {
-		example = d.empty()
-	}
-	return &Error{Code: InvalidAVPLength, Message: avpName(a) + " has a wrong length", failed: example}
 }
 
 // unsupported refuses an AVP that the sender marked mandatory and we do not know.

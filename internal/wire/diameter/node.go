@@ -15,11 +15,8 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 )
 
-const (
-	// DefaultTimeout is the Timeout of a configuration that gives none.
-	DefaultTimeout = 5 * time.Second
-	watchdogPeriod = 30 * time.Second
-)
+// DefaultTimeout is the Timeout of a configuration that gives none.
+const DefaultTimeout = 5 * time.Second
 
 // Application is a Diameter application of 3GPP's.
 type Application struct {
@@ -120,26 +117,17 @@ func (n *node) answer(request *Message, failure *Error, body ...*AVP) *Message {
 	m.Header.CommandFlags &= diam.ProxiableFlag
 	add := func(avps ...*AVP) { m.AVPs = append(m.AVPs, avps...) }
 
-	result, ofApplication := succeeded, request.Header.ApplicationID == n.app.ID
-	switch {
-	case failure == nil:
-	case failure.Experimental:
-		result = ExperimentalResult.Group(VendorID.Uint32(Vendor3GPP), ExperimentalResultCode.Uint32(failure.Code))
-	case failure.isProtocolError():
+	protocolError := failure != nil && failure.isProtocolError()
+	if protocolError {
 		m.Header.CommandFlags |= diam.ErrorFlag
-		ofApplication = false
-		fallthrough
-	default:
-		result = ResultCode.Uint32(failure.Code)
 	}
-
 	if session := request.Find(SessionID); session != nil {
 		add(session)
 	}
-	if ofApplication {
-		add(n.appID, result, noStateMaintained)
+	if request.Header.ApplicationID == n.app.ID && !protocolError {
+		add(n.appID, resultAVP(failure), noStateMaintained)
 	} else {
-		add(result)
+		add(resultAVP(failure))
 	}
 	add(n.originHost, n.originRealm)
 	add(body...)
@@ -153,4 +141,14 @@ func (n *node) answer(request *Message, failure *Error, body ...*AVP) *Message {
 		add(proxy)
 	}
 	return m
+}
+
+func resultAVP(failure *Error) *AVP {
+	switch {
+	case failure == nil:
+		return succeeded
+	case failure.Experimental:
+		return ExperimentalResult.Group(VendorID.Uint32(Vendor3GPP), ExperimentalResultCode.Uint32(failure.Code))
+	}
+	return ResultCode.Uint32(failure.Code)
 }

@@ -57,6 +57,9 @@ var resultNames = map[uint32]string{
 	NoCommonSecurity:       "no common security",
 }
 
+// ResultName returns the meaning of a failure code of the base protocol, or "".
+func ResultName(code uint32) string { return resultNames[code] }
+
 // ErrUnavailable means that no peer could serve a request. Trying later may help.
 var ErrUnavailable = errors.New("no Diameter peer can serve the request")
 
@@ -129,7 +132,8 @@ func (m *Message) Err() error {
 	experimental, ok := m.Group(ExperimentalResult).Uint32(ExperimentalResultCode)
 	// Some peers report a failure of the application beside a Result-Code of 2001.
 	if ok && (!plain || code/1000 == 2) {
-		code, plain = experimental, false
+		code = experimental
+		plain = false
 	}
 	switch {
 	case code/1000 == 2:

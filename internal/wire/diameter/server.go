@@ -8,19 +8,14 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"runtime/debug"
-	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/fiorix/go-diameter/v4/diam"
 )
 
 const (
 	maxConnections = 512
-	// maxInFlight bounds the requests in hand, and so their memory: see weight.
+	// maxInFlight bounds the pending requests, and so their memory: see weight.
 	maxInFlight    = 16384
 	maxIdleWorkers = 256
 )
@@ -73,11 +68,6 @@ type Server struct {
 	running   sync.WaitGroup
 }
 
-type job struct {
-	conn    *conn
-	request *Message
-}
-
 // NewServer returns a server with a handler for each command code.
 func NewServer(app Application, config ServerConfig, commands map[uint32]Handler) *Server {
 	s := &Server{
@@ -127,13 +117,14 @@ func (s *Server) whileOpen(f func()) bool {
 func (s *Server) accept(transport net.Conn) {
 	accepted := false
 	s.whileOpen(func() {
-		if len(s.conns) >= maxConnections && !s.dropStranger() {
+		if len(s.conns) >= maxConnections && !s.dropUnidentified() {
 			s.node.log.Warn("peer refused", "address", transport.RemoteAddr().String(),
 				"reason", fmt.Sprintf("%d connections are open, which is the limit", maxConnections))
 			return
 		}
 		c := newConn(s.node, transport, s.dispatch)
-		s.conns[c], accepted = false, true
+		s.conns[c] = false
+		accepted = true
 		s.running.Go(func() { s.serveConn(c) })
 	})
 	if !accepted {
@@ -141,9 +132,9 @@ func (s *Server) accept(transport net.Conn) {
 	}
 }
 
-// dropStranger closes a connection that has not said who it is, so that silent
+// dropUnidentified closes a connection that has not said who it is, so that silent
 // ones cannot keep real peers out.
-func (s *Server) dropStranger() bool {
+func (s *Server) dropUnidentified() bool {
 	for c, open := range s.conns {
 		if !open {
 			delete(s.conns, c)
@@ -161,10 +152,12 @@ func (s *Server) serveConn(c *conn) {
 		s.mu.Unlock()
 	}()
 	log := s.node.log.With("address", c.transport.RemoteAddr().String())
-	if err := c.handshake(func() error { return c.welcome(s.config.Trusted) }); errors.Is(err, io.EOF) {
+	err := c.handshake(func() error { return c.answerCER(s.config.Trusted) })
+	if errors.Is(err, io.EOF) {
 		log.Debug("connection closed unused") // a load balancer's check
 		return
-	} else if err != nil {
+	}
+	if err != nil {
 		log.Warn("peer refused", "peer", c.peer.Host, "reason", err)
 		return
 	}
@@ -173,99 +166,12 @@ func (s *Server) serveConn(c *conn) {
 		return
 	}
 	log.Info("peer connected", "peer", c.peer.Host)
-	log.Info("peer disconnected", "peer", c.peer.Host, "reason", c.run())
+	err = c.run()
+	log.Info("peer disconnected", "peer", c.peer.Host, "reason", err)
 }
 
-// weight is how many requests a message counts as: one more for each KiB.
-func weight(m *Message) int32 { return 1 + int32(m.Header.MessageLength>>10) }
-
-// dispatch gives a request to a waiting worker, whose stack has already grown,
-// or else to a new one.
-func (s *Server) dispatch(c *conn, request *Message) {
-	if s.inFlight.Add(weight(request)) > maxInFlight {
-		s.inFlight.Add(-weight(request))
-		c.refuse(request, Errorf(TooBusy, "the requests in hand are at the limit of %d, or as many KiB", maxInFlight))
-		s.observe(TooBusy, time.Now())
-		return
-	}
-	c.serving.Add(1)
-	select {
-	case s.work <- job{c, request}:
-	default:
-		go s.worker(job{c, request})
-	}
-}
-
-func (s *Server) worker(j job) {
-	for {
-		s.respond(j.conn, j.request)
-		s.inFlight.Add(-weight(j.request))
-		j.conn.served()
-		j = job{}
-		if s.idle.Add(1) <= maxIdleWorkers {
-			select {
-			case j = <-s.work:
-			case <-s.ctx.Done():
-			}
-		}
-		s.idle.Add(-1)
-		if j.conn == nil {
-			return
-		}
-	}
-}
-
-func (s *Server) respond(c *conn, request *Message) {
-	start := time.Now()
-	body, err := s.handle(c, request)
-	if err == nil {
-		answer := s.node.answer(request, nil, body...)
-		if answer.size() <= MaxMessage {
-			s.observe(Success, start)
-			c.send(answer)
-			return
-		}
-		err = Errorf(ResourcesExceeded, "the answer would be over the limit of %d bytes", MaxMessage)
-	}
-	failure := asError(err)
-	s.observe(failure.Code, start)
-	c.refuse(request, failure)
-}
-
-func (s *Server) observe(code uint32, start time.Time) {
-	if s.config.Observe != nil {
-		s.config.Observe(s.node.app.Name, strconv.Itoa(int(code)), time.Since(start))
-	}
-}
-
-func (s *Server) handle(c *conn, m *Message) (body AVPs, err error) {
-	defer func() {
-		if p := recover(); p != nil {
-			err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
-		}
-	}()
-	handler, host := s.commands[m.Header.CommandCode], m.Text(DestinationHost)
-	switch {
-	case m.Header.CommandFlags&diam.ErrorFlag != 0:
-		return nil, Errorf(InvalidHeaderBits, "a request has the E bit")
-	case m.Header.ApplicationID != s.node.app.ID:
-		return nil, Errorf(ApplicationUnsupported, "this is %s, application %d, not %d", s.node.app.Name, s.node.app.ID, m.Header.ApplicationID)
-	case handler == nil:
-		return nil, Errorf(CommandUnsupported, "command %d is not served here; do both ends use the same dialect?", m.Header.CommandCode)
-	case host != "" && !strings.EqualFold(host, s.node.host):
-		return nil, Errorf(UnableToDeliver, "this is %s, not %.255s", s.node.host, host)
-	}
-	if err := unsupported(m.AVPs); err != nil {
-		return nil, err
-	}
-	if err := m.One(SessionID, OriginHost, OriginRealm, DestinationRealm); err != nil {
-		return nil, err
-	}
-	return handler(s.ctx, &c.peer, m)
-}
-
-// Shutdown stops accepting, sends each peer a DPR, and answers the requests in
-// hand. When ctx ends first, it drops them and returns ctx's error.
+// Shutdown stops accepting, sends each peer a DPR, and answers the pending
+// requests. When ctx ends first, it drops them and returns ctx's error.
 func (s *Server) Shutdown(ctx context.Context) error {
 	defer s.cancel()
 	s.mu.Lock()

@@ -1,0 +1,14 @@
+// Package diameter is the peer layer of RFC 6733 over TCP and TLS. go-diameter
+// encodes and parses the AVPs.
+//
+//   - dictionary.go: the one table of AVPs (TS 29.230 7.1)
+//   - avp.go, message.go: values, messages and framing
+//   - inspect.go: a recorded message, read as far as it goes
+//   - result.go: result codes as errors
+//   - node.go: the AVPs that start every request and answer
+//   - capabilities.go: CER and CEA, and who may connect
+//   - conn.go, queue.go: one connection, and its disconnection
+//   - watchdog.go: DWR and DWA (RFC 3539)
+//   - server.go, dispatch.go: accepting peers, and answering their requests
+//   - client.go, link.go, redirect.go: failover, reconnection and redirects
+package diameter

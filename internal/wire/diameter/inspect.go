@@ -1,0 +1,51 @@
+package diameter
+
+import "github.com/fiorix/go-diameter/v4/diam"
+
+// Inspection is what can be read of a recorded message. Unlike Decode, Inspect
+// judges no value: a faulty message is the one that a user needs to see.
+type Inspection struct {
+	Request              bool
+	Command, Application uint32
+	// Values are the AVPs in their order, with the members of a group in its place.
+	Values []Value
+	// Malformed says that Values end at an AVP whose length or depth is wrong.
+	Malformed bool
+}
+
+// Value is the content of one AVP.
+type Value struct {
+	Def  *Def // of an unknown AVP, it has only the code and the vendor
+	Data []byte
+}
+
+// Inspect reads a recorded message, unless even its header is cut short.
+func Inspect(b []byte) (*Inspection, bool) {
+	var m Message
+	if err := m.Header.DecodeFromBytes(b); err != nil {
+		return nil, false
+	}
+	in := &Inspection{Request: m.IsRequest(), Command: m.Header.CommandCode, Application: m.Header.ApplicationID}
+	in.Malformed = !in.add(b[diam.HeaderLength:], 0)
+	return in, true
+}
+
+// add reads AVPs up to the first malformed one, and reports whether there was none.
+func (in *Inspection) add(b []byte, depth int) bool {
+	for len(b) > 0 {
+		var a AVP
+		rest, err := cutAVP(&a, b, rawDictionary())
+		if err != nil {
+			return false
+		}
+		def := defOf(&a)
+		data := []byte(Text(&a))
+		if def.Content != HoldsGroup {
+			in.Values = append(in.Values, Value{def, data})
+		} else if depth == maxNesting || !in.add(data, depth+1) {
+			return false
+		}
+		b = rest
+	}
+	return true
+}

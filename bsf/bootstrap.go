@@ -2,18 +2,14 @@ package bsf
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/wire/dialects"
-	"example.com/gbau/internal/wire/diameter"
 	"example.com/gbau/internal/wire/digest"
 	"example.com/gbau/internal/wire/ub"
-	"example.com/gbau/internal/wire/zh"
 )
 
 // In one attempt to bootstrap, the last of these gets 403 and no new challenge.
@@ -23,25 +19,22 @@ const (
 )
 
 // challenge gets a vector and sets WWW-Authenticate. If that works, it returns done.
-func (x *exchange) challenge(resync *zh.Resync, earlier tries, done outcome) outcome {
+func (x *exchange) challenge(resync *resync, earlier tries, done outcome) outcome {
 	ctx := x.request.Context()
-	answer, err := x.zh.Vectors(ctx, &zh.Request{IMPI: x.impi, Resync: resync, Vectors: 1})
+	sub, err := x.source.fetch(ctx, x.impi, resync)
 	if err != nil {
-		return hssFailure(err)
+		return outcome{x.source.classify(err), err}
 	}
-	// No guessing: the wrong mode would reach the user as a MAC failure.
-	guss, err := x.readGUSS(answer.GUSS, x.impi)
-	if err != nil {
-		return outcome{hssFault, err}
-	}
-	v := &answer.Vectors[0]
+	v := &sub.vector
 	s := state{
-		impi: x.impi, mode: guss.mode, ks: gba.NewKs(v.CK, v.IK), settings: guss.settings,
-		lifetime: min(cmp.Or(guss.lifetime, x.config.KeyLifetime), maxKeyLifetime),
+		impi: x.impi, mode: sub.mode, ks: gba.NewKs(v.CK, v.IK), settings: sub.settings,
+		lifetime: min(cmp.Or(sub.lifetime, x.config.KeyLifetime), maxKeyLifetime),
 		autn:     v.AUTN, xres: v.XRES, tries: earlier,
 	}
-	if s.mode == gba.ModeU {
-		s.autn, s.xres = x.mask(answer).Apply(v.AUTN, v.IK), gba.FlipRES(v.XRES)
+	if s.mode == gba.ModeU { // TS 33.220 5.2.2: the subscription decides.
+		// TS 33.220 5.3.2, step 2.
+		s.autn = x.mask(&sub).Apply(v.AUTN, v.IK)
+		s.xres = gba.FlipRES(v.XRES)
 	}
 	record := Record{IMPI: owner(x.impi), RAND: v.RAND, Data: s.encode(), TTL: challengeLifetime}
 	if err := x.config.Store.PutChallenge(ctx, record, Limit{perSubscriber, x.config.MaxChallenges}); err != nil {
@@ -64,29 +57,11 @@ func owner(impi string) string {
 	return impi
 }
 
-func (s *Server) mask(answer *zh.Answer) gba.Mask {
-	switch {
-	case dialects.Of(s.config.Dialect).DraftMask:
+func (s *Server) mask(sub *subscription) gba.Mask {
+	if s.traits.DraftMask {
 		return gba.MaskDraft
-	case answer.SHA256:
-		return gba.MaskSHA256
 	}
-	return gba.MaskSHA1
-}
-
-func hssFailure(err error) outcome {
-	refusal, refused := errors.AsType[*diameter.Error](err)
-	switch {
-	case errors.Is(err, zh.ErrUnknownUser), errors.Is(err, zh.ErrNoGUSS):
-		return outcome{unknownUser, err}
-	case errors.Is(err, diameter.ErrUnavailable):
-		return outcome{hssDown, err}
-	case errors.Is(err, zh.ErrRejected), refused && (refusal.Experimental || refusal.Code == diameter.AuthorizationRejected):
-		return outcome{rejected, err}
-	case refused || errors.Is(err, zh.ErrMalformed):
-		return outcome{hssFault, err}
-	}
-	return outcome{hssDown, err}
+	return sub.mask
 }
 
 // verify judges the answer to a challenge, which is spent whatever the verdict.
@@ -110,49 +85,65 @@ func (x *exchange) verify(body []byte) outcome {
 		return x.resynchronise(rand, s.tries)
 	case c.AUTS != "":
 		return x.retry(s.tries, "with auts, the response must be computed from an empty password")
-	case c.Verify(s.xres.Bytes(), method, body):
+	case c.Verify(s.xres.Bytes(), method, body): // TS 33.220 5.3.2, note 3: the password is RES in binary.
 		return x.finish(rand, &s)
 	default:
 		return x.retry(s.tries, cmp.Or(ub.Diagnose(*c, s.xres.Bytes(), method, body), "it was not computed from this challenge's RES"))
 	}
 }
 
+// retry gives a wrong response a new challenge, up to the limit (TS 24.109 4.3).
 func (x *exchange) retry(t tries, cause string) outcome {
-	if t.wrong++; t.wrong >= maxWrongResponses {
+	t.wrong++
+	if t.wrong >= maxWrongResponses {
 		return rejected.because("the response was wrong %d times: %s", t.wrong, cause)
 	}
 	return x.challenge(nil, t, wrongResponse.because("the response is wrong: %s", cause))
 }
 
+// resynchronise hands the card's AUTS to the HSS, for a new challenge (TS 24.109 4.5).
 func (x *exchange) resynchronise(rand aka.RAND, t tries) outcome {
 	auts, err := ub.ParseAUTS(x.credentials.AUTS)
 	if err != nil {
 		return outcome{badRequest, err}
 	}
-	if t.resyncs++; t.resyncs >= maxResyncs {
+	t.resyncs++
+	if t.resyncs >= maxResyncs {
 		return rejected.because("the card refused %d sequence numbers in a row: the HSS does not act on AUTS", t.resyncs)
 	}
-	return x.challenge(&zh.Resync{RAND: rand, AUTS: auts}, t, outcome{result: resynchronised})
+	return x.challenge(&resync{RAND: rand, AUTS: auts}, t, outcome{result: resynchronised})
 }
 
 // finish stores the bootstrap before the UE hears of it, so that any BSF can serve its NAF.
 func (x *exchange) finish(rand aka.RAND, s *state) outcome {
-	ctx, dialect, password := x.request.Context(), x.config.Dialect, s.xres
-	s.xres, s.created = aka.RES{}, x.config.Time().Truncate(time.Second)
-	record := Record{IMPI: owner(x.impi), RAND: rand, Data: s.encode(), TTL: s.lifetime + expiredFor}
-	if err := x.config.Store.PutBootstrap(ctx, record, Limit{perSubscriber, x.config.MaxBootstraps}); err != nil {
-		return storeFailure(fmt.Errorf("storing the bootstrap: %w", err))
+	password := s.xres
+	s.xres = aka.RES{}
+	s.created = x.config.Time().Truncate(time.Second)
+	if err := x.storeBootstrap(rand, s); err != nil {
+		return storeFailure(err)
 	}
-	if dialects.Of(dialect).TMPI && ub.HasToken(x.request.UserAgent(), ub.TokenTMPI) {
-		tmpi := gba.TMPI(s.ks.NAFKey(rand, x.impi, x.tmpiID))
-		if err := x.config.Store.PutTMPI(ctx, x.impi, tmpi, s.lifetime+tmpiFor); err != nil {
-			return storeFailure(fmt.Errorf("storing the TMPI: %w", err))
-		}
-	}
+	// TS 33.220 5.3.2, step 7.
 	info := ub.Info{BTID: gba.NewBTID(rand, x.config.Name), Lifetime: s.expiry()}
-	x.body = ub.AppendBody(make([]byte, 0, 288), info, dialect)
-	x.header["Authentication-Info"] = []string{x.credentials.Info(password.Bytes(), x.body).String()}
-	x.header["Content-Type"] = []string{ub.ContentType(dialect)}
+	x.body = ub.AppendBody(make([]byte, 0, 288), info, x.config.Dialect)
+	x.header["Authentication-Info"] = []string{x.credentials.Info(password.Bytes(), x.body).String()} // TS 24.109 4.2: rspauth.
+	x.header["Content-Type"] = []string{ub.ContentType(x.config.Dialect)}
 	x.header["Expires"] = []string{ub.Expires(info.Lifetime)}
 	return outcome{result: bootstrapped}
+}
+
+func (x *exchange) storeBootstrap(rand aka.RAND, s *state) error {
+	ctx := x.request.Context()
+	record := Record{IMPI: owner(x.impi), RAND: rand, Data: s.encode(), TTL: s.lifetime + expiredFor}
+	if err := x.config.Store.PutBootstrap(ctx, record, Limit{perSubscriber, x.config.MaxBootstraps}); err != nil {
+		return fmt.Errorf("storing the bootstrap: %w", err)
+	}
+	// TS 24.109 4.2: a UE announces that it uses TMPIs.
+	if !x.traits.TMPI || !ub.HasToken(x.request.UserAgent(), ub.TokenTMPI) {
+		return nil
+	}
+	tmpi := gba.TMPI(s.ks.NAFKey(rand, x.impi, x.tmpiID))
+	if err := x.config.Store.PutTMPI(ctx, x.impi, tmpi, s.lifetime+tmpiFor); err != nil {
+		return fmt.Errorf("storing the TMPI: %w", err)
+	}
+	return nil
 }

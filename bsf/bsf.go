@@ -1,5 +1,3 @@
-// Package bsf is the bootstrapping server function of GBA, with GBA_U. It serves
-// Ub to UEs over HTTP and Zn to NAFs over Diameter, and asks an HSS over Zh.
 package bsf
 
 import (
@@ -16,8 +14,8 @@ import (
 	"time"
 
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
-	"example.com/gbau/internal/wire/zh"
 	"example.com/gbau/internal/wire/zn"
 )
 
@@ -89,15 +87,15 @@ type Config struct {
 // Server is a BSF. Its methods are safe for concurrent use.
 type Server struct {
 	config Config
+	traits *dialects.Traits
 	opaque string
 	tmpiID gba.NAFID
 	rules  *rules
-	zh     *zh.Client
+	source source
 	zn     *diameter.Server
 	stop   context.CancelFunc
 
-	profiles memo[profile]
-	lists    memo[[]byte]
+	lists memo[[]byte]
 }
 
 // New returns a BSF, which connects to the HSS in the background. End it with Shutdown.
@@ -107,17 +105,22 @@ func New(config Config) (*Server, error) {
 	}
 	// Phones insist on an opaque. It carries no state, so any BSF of this name can take the response.
 	sum := sha256.Sum256([]byte(config.Name))
-	s := &Server{config: config, opaque: hex.EncodeToString(sum[:16]), tmpiID: gba.Published.NAFID(config.Name, gba.ProtocolTMPI)}
-	var err error
-	if s.rules, err = config.Policy.compile(); err != nil {
+	rules, err := config.Policy.compile()
+	if err != nil {
 		return nil, fmt.Errorf("the policy: %w", err)
 	}
-	s.zh, err = zh.NewClient(diameter.ClientConfig{
-		Peers: config.HSS, Host: config.ZhOriginHost, Realm: config.OriginRealm, DestinationRealm: config.HSSRealm,
-		Dial: config.Dial, TLS: config.TLS, Timeout: config.HSSTimeout, Logger: config.Logger,
-	}, config.Dialect)
+	source, err := newZhSource(&config)
 	if err != nil {
 		return nil, err
+	}
+	s := &Server{
+		config: config,
+		traits: dialects.Of(config.Dialect),
+		opaque: hex.EncodeToString(sum[:16]),
+		// TS 33.220 B.4: the TMPI is derived for the B-TID's domain.
+		tmpiID: config.Dialect.NAFID(config.Name, gba.ProtocolTMPI),
+		rules:  rules,
+		source: source,
 	}
 	s.zn = zn.NewServer(diameter.ServerConfig{
 		Host: config.OriginHost, Realm: config.OriginRealm, Trusted: config.Trusted,
@@ -166,7 +169,7 @@ func (s *Server) Health(ctx context.Context) error {
 	if _, _, err := s.Stored(ctx); err != nil {
 		return fmt.Errorf("the store: %w", err)
 	}
-	if err := s.zh.Ready(ctx); err != nil {
+	if err := s.source.Ready(ctx); err != nil {
 		return fmt.Errorf("the HSS: %w", err)
 	}
 	return nil
@@ -177,10 +180,10 @@ func (s *Server) Stored(ctx context.Context) (challenges, bootstraps int, err er
 	return s.config.Store.Count(ctx)
 }
 
-// Shutdown answers the Zn requests in hand, unless ctx ends first, and takes
-// leave of every Diameter peer. Shut down the HTTP server before it, and close
+// Shutdown answers the pending Zn requests, unless ctx ends first, and
+// disconnects from every Diameter peer. Shut down the HTTP server before it, and close
 // the Store after it.
 func (s *Server) Shutdown(ctx context.Context) error {
 	defer s.stop()
-	return errors.Join(s.zn.Shutdown(ctx), s.zh.Close())
+	return errors.Join(s.zn.Shutdown(ctx), s.source.Close())
 }

@@ -65,7 +65,8 @@ func (m *memoryStore) subscriber(impi string) *subscriber {
 
 func (m *memoryStore) dropChallenge(s *subscriber, i int) {
 	m.challenges--
-	if s.challenges = slices.Delete(s.challenges, i, i+1); len(s.challenges) == 0 {
+	s.challenges = slices.Delete(s.challenges, i, i+1)
+	if len(s.challenges) == 0 {
 		s.challenges = nil
 	}
 }
@@ -151,7 +152,8 @@ func (m *memoryStore) PutTMPI(_ context.Context, impi, tmpi string, ttl time.Dur
 	defer m.mu.Unlock()
 	s := m.subscriber(impi)
 	delete(m.byTMPI, s.tmpi)
-	s.tmpi, s.tmpiUntil = tmpi, until
+	s.tmpi = tmpi
+	s.tmpiUntil = until
 	m.byTMPI[tmpi] = s
 	return nil
 }
@@ -185,13 +187,15 @@ func (m *memoryStore) keepSweeping(ctx context.Context) {
 
 // sweep frees whatever has expired.
 func (m *memoryStore) sweep() {
-	now, seen := m.after(0), 0
+	now := m.after(0)
+	seen := 0
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, s := range m.subscribers {
 		m.sweepSubscriber(s, now)
+		seen++
 		// A map may change between the steps of a range.
-		if seen++; seen%sweepBatch == 0 {
+		if seen%sweepBatch == 0 {
 			m.mu.Unlock()
 			runtime.Gosched()
 			m.mu.Lock()

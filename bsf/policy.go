@@ -88,10 +88,13 @@ func (r *rules) addNAF(naf NAF) error {
 		}
 		names = append(names, canonical(name))
 	}
-	if naf.Names = names; len(names) == 0 {
+	naf.Names = names
+	if len(names) == 0 {
 		naf.Names = []string{host}
 	}
-	naf.Addresses, naf.Services, naf.Required = slices.Clone(naf.Addresses), slices.Clone(naf.Services), slices.Clone(naf.Required)
+	naf.Addresses = slices.Clone(naf.Addresses)
+	naf.Services = slices.Clone(naf.Services)
+	naf.Required = slices.Clone(naf.Required)
 	r.nafs[host] = &naf
 	return nil
 }
@@ -112,7 +115,7 @@ func canonical(name string) string { return strings.ToLower(strings.TrimSuffix(n
 // unrestricted is every NAF when there is no policy.
 var unrestricted = &NAF{IMPI: true, UICCKey: true}
 
-// authorize returns the entry of the NAF behind a request, if it may make that request.
+// authorize returns the entry of the NAF behind a request, if it may make that request (TS 33.220 4.4.6).
 func (r *rules) authorize(request *zn.Request) (*NAF, error) {
 	fqdn, _, _ := request.NAFID.Split()
 	if r == nil {
@@ -137,7 +140,8 @@ func (r *rules) authorize(request *zn.Request) (*NAF, error) {
 }
 
 func (r *rules) identify(request *zn.Request) (*NAF, error) {
-	origin, peer := canonical(request.Origin), canonical(request.Peer.Host)
+	origin := canonical(request.Origin)
+	peer := canonical(request.Peer.Host)
 	naf := r.nafs[origin]
 	if naf == nil {
 		return nil, fmt.Errorf("%w: the policy has no NAF %.255q", zn.ErrNameNotAuthorized, request.Origin)
@@ -145,7 +149,8 @@ func (r *rules) identify(request *zn.Request) (*NAF, error) {
 	addresses := naf.Addresses
 	if origin != peer {
 		var isRelay bool
-		if addresses, isRelay = r.relays[peer]; !isRelay {
+		addresses, isRelay = r.relays[peer]
+		if !isRelay {
 			return nil, fmt.Errorf("%w: %.255q is not among the policy's relays, and cannot speak for %s", zn.ErrNameNotAuthorized, peer, origin)
 		}
 	}

@@ -160,7 +160,8 @@ func (p *policyReader) mapping(node *yaml.Node, known fields) error {
 
 // visit follows an alias and passes over an empty value.
 func (p *policyReader) visit(node *yaml.Node, read field) error {
-	if p.values++; p.values > maxPolicyValues {
+	p.values++
+	if p.values > maxPolicyValues {
 		return at(node, fmt.Errorf("a policy may hold %d values", maxPolicyValues))
 	}
 	if node.Kind == yaml.AliasNode {
@@ -193,7 +194,8 @@ func (p *policyReader) list(into *[]string) field {
 		var value string
 		err := scalar(&value)(node)
 		for item := range strings.SplitSeq(value, ",") {
-			if item = strings.TrimSpace(item); item != "" {
+			item = strings.TrimSpace(item)
+			if item != "" {
 				*into = append(*into, item)
 				p.values++
 			}
@@ -234,10 +236,11 @@ var booleans = map[string]bool{"true": true, "yes": true, "on": true, "1": true,
 
 func boolean(into *bool) field {
 	return func(node *yaml.Node) error {
-		var ok bool
-		if *into, ok = booleans[strings.ToLower(strings.TrimSpace(node.Value))]; !ok {
+		value, ok := booleans[strings.ToLower(strings.TrimSpace(node.Value))]
+		if !ok {
 			return at(node, fmt.Errorf("%.20q is neither true nor false", node.Value))
 		}
+		*into = value
 		return nil
 	}
 }

@@ -1,40 +1,14 @@
 package bsf
 
 import (
-	"bytes"
 	"fmt"
 	"slices"
-	"time"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/zn"
 )
 
-// profile is what the BSF needs of a GUSS.
-type profile struct {
-	mode     gba.Mode
-	lifetime time.Duration
-	settings []byte // from encodeSettings
-}
-
-// readGUSS reads the document that the HSS sent for a subscriber. None means GBA_ME.
-func (s *Server) readGUSS(document []byte, impi string) (profile, error) {
-	if len(document) == 0 {
-		return profile{}, nil
-	}
-	// Without the root's id, which is of no use here, subscribers' documents are often equal.
-	key := document
-	if before, after, found := bytes.Cut(document, []byte(` id="`+impi+`"`)); found && !bytes.Contains(before, []byte("ussList")) {
-		key = append(append(make([]byte, 0, 512), before...), after...)
-	}
-	return s.profiles.get(key, func() (profile, error) {
-		guss, err := gba.ParseGUSS(document)
-		return profile{guss.Mode, guss.Lifetime, encodeSettings(guss.Settings)}, err
-	})
-}
-
-// release returns the ussList of the settings that were asked for and suit the NAF's group.
+// release returns the ussList of the settings that were asked for and suit the NAF's group (TS 33.220 4.4.6).
 func (s *Server) release(stored []byte, naf *NAF, asked []string) ([]byte, error) {
 	if len(asked) == 0 && len(naf.Required) == 0 {
 		return nil, nil
@@ -45,7 +19,7 @@ func (s *Server) release(stored []byte, naf *NAF, asked []string) ([]byte, error
 	}
 	return s.lists.get(key, func() ([]byte, error) {
 		required := naf.Required
-		if dialects.Of(s.config.Dialect).RequiresAskedSettings {
+		if s.traits.RequiresAskedSettings {
 			required = slices.Concat(required, asked)
 		}
 		return ussList(stored, naf.Group, asked, required)

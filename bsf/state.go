@@ -70,7 +70,8 @@ func (s *state) decode(data []byte) error {
 		return r.end()
 	}
 	var err error
-	if s.xres, err = aka.NewRES(xres); err != nil {
+	s.xres, err = aka.NewRES(xres)
+	if err != nil {
 		return errDamaged
 	}
 	r.fill(s.autn[:])
@@ -127,7 +128,10 @@ type reader struct {
 	damaged bool
 }
 
-func (r *reader) fail() { r.rest, r.damaged = nil, true }
+func (r *reader) fail() {
+	r.rest = nil
+	r.damaged = true
+}
 
 func (r *reader) number() int64 {
 	n, size := binary.Varint(r.rest)

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"net/http"
 	"net/url"
 	"strings"
@@ -15,7 +14,6 @@ import (
 
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/file/text"
-	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/digest"
 	"example.com/gbau/internal/wire/ub"
 )
@@ -24,44 +22,6 @@ const (
 	maxRequestBody = 4 << 10
 	maxUsername    = 255
 )
-
-// result is how a request on Ub ended. Its name goes into logs and metrics.
-type result struct {
-	name   string
-	status int
-	level  slog.Level
-	// public stands in for a reason that describes the operator's network.
-	public string
-}
-
-var (
-	challenged     = &result{"challenged", http.StatusUnauthorized, slog.LevelDebug, ""}
-	bootstrapped   = &result{"bootstrapped", http.StatusOK, slog.LevelDebug, ""}
-	resynchronised = &result{"resynchronised", http.StatusUnauthorized, slog.LevelDebug, ""}
-	staleNonce     = &result{"stale_nonce", http.StatusUnauthorized, slog.LevelWarn, ""}
-	wrongResponse  = &result{"wrong_response", http.StatusUnauthorized, slog.LevelWarn, ""}
-	badRequest     = &result{"bad_request", http.StatusBadRequest, slog.LevelWarn, ""}
-	badMethod      = &result{"bad_request", http.StatusMethodNotAllowed, slog.LevelWarn, ""}
-	tooLarge       = &result{"bad_request", http.StatusRequestEntityTooLarge, slog.LevelWarn, ""}
-	unknownTMPI    = &result{"unknown_tmpi", http.StatusBadRequest, slog.LevelInfo, ""}
-	unknownUser    = &result{"unknown_user", http.StatusForbidden, slog.LevelWarn, ""}
-	rejected       = &result{"rejected", http.StatusForbidden, slog.LevelWarn, ""}
-	abandoned      = &result{"abandoned", http.StatusServiceUnavailable, slog.LevelInfo, "the request was cancelled"}
-	hssFault       = &result{"hss_fault", http.StatusBadGateway, slog.LevelError, "the HSS gave an answer that the BSF cannot use"}
-	hssDown        = &result{"hss_unavailable", http.StatusServiceUnavailable, slog.LevelError, "the BSF cannot reach an HSS"}
-	storeDown      = &result{"store_unavailable", http.StatusServiceUnavailable, slog.LevelError, "the BSF cannot use its store"}
-	storeFull      = &result{"store_full", http.StatusServiceUnavailable, slog.LevelError, "the BSF's store is full"}
-)
-
-// outcome is a result and, unless all went well, the reason for it.
-type outcome struct {
-	*result
-	reason error
-}
-
-func (r *result) because(format string, args ...any) outcome {
-	return outcome{r, fmt.Errorf(format, args...)}
-}
 
 // exchange is one request on Ub and the response that is being built.
 type exchange struct {
@@ -83,7 +43,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	start := time.Now()
 	x := exchange{Server: s, request: r, header: w.Header()}
 	x.header["Server"] = serverWithTMPI
-	if !dialects.Of(s.config.Dialect).TMPI {
+	if !s.traits.TMPI {
 		x.header["Server"] = serverWithoutTMPI
 	}
 	o := x.serve()
@@ -102,25 +62,6 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_, _ = w.Write(x.body) // a UE that has gone starts again
 }
 
-func (x *exchange) report(o outcome, start time.Time) {
-	if x.config.Observe != nil {
-		x.config.Observe("ub", o.name, time.Since(start))
-	}
-	ctx := x.request.Context()
-	if !x.config.Logger.Enabled(ctx, o.level) {
-		return
-	}
-	message := "request served"
-	attrs := []slog.Attr{
-		slog.String("interface", "ub"), slog.String("address", x.request.RemoteAddr), slog.String("impi", x.impi),
-		slog.String("result", o.name), slog.Int("status", o.status),
-	}
-	if o.reason != nil {
-		message, attrs = "request refused", append(attrs, slog.String("reason", o.reason.Error()))
-	}
-	x.config.Logger.LogAttrs(ctx, o.level, message, attrs...)
-}
-
 func (x *exchange) serve() outcome {
 	if x.request.Method != http.MethodGet {
 		x.header.Set("Allow", http.MethodGet)
@@ -130,10 +71,12 @@ func (x *exchange) serve() outcome {
 	if errors.Is(err, errTooLarge) {
 		x.header.Set("Connection", "close")
 		return outcome{tooLarge, err}
-	} else if err != nil {
+	}
+	if err != nil {
 		return badRequest.because("the body cannot be read: %w", err)
 	}
-	if x.credentials, err = ub.ParseRequest(x.request, x.config.Dialect); err != nil {
+	x.credentials, err = ub.ParseRequest(x.request, x.config.Dialect)
+	if err != nil {
 		if ub.IsBareFirstRequest(x.request) {
 			return badRequest.because("this is a first request of the draft dialect, and the BSF speaks the published one")
 		}
@@ -178,10 +121,11 @@ func (x *exchange) identify() outcome {
 		return outcome{}
 	}
 	var err error
-	if x.impi, err = x.config.Store.IMPI(x.request.Context(), name); err != nil {
+	x.impi, err = x.config.Store.IMPI(x.request.Context(), name)
+	if err != nil {
 		return storeFailure(err)
 	}
-	if x.impi == "" {
+	if x.impi == "" { // TS 33.220 5.3.2, step 2.
 		return unknownTMPI.because("the TMPI is unknown: use the IMPI")
 	}
 	return outcome{}
@@ -193,7 +137,7 @@ func (x *exchange) checkCredentials() error {
 	switch err := c.Check(); {
 	case err != nil:
 		return err
-	case !c.QOP.Is(digest.AuthInt):
+	case !c.QOP.Is(digest.AuthInt): // TS 24.109 4.2.
 		return fmt.Errorf("qop is %s, and the challenge offered only auth-int", c.QOP)
 	case !c.Algorithm.Is(digest.AKAv1MD5) && !c.Algorithm.Is(digest.MD5):
 		return fmt.Errorf("the algorithm is %s, and the challenge's was %s", c.Algorithm, digest.AKAv1MD5)
@@ -212,11 +156,4 @@ func namesPath(uri, path string) bool {
 	}
 	u, err := url.Parse(uri)
 	return err == nil && cmp.Or(u.Path, "/") == cmp.Or(path, "/")
-}
-
-func storeFailure(err error) outcome {
-	if errors.Is(err, ErrFull) {
-		return outcome{storeFull, err}
-	}
-	return outcome{storeDown, err}
 }

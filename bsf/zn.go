@@ -9,11 +9,10 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/zn"
 )
 
-// keys answers a NAF. The policy comes first, so that a stranger learns nothing about B-TIDs.
+// keys answers a NAF. The policy comes first, so that an unauthorised peer learns nothing about B-TIDs.
 func (s *Server) keys(ctx context.Context, r *zn.Request) (*zn.Answer, error) {
 	naf, err := s.rules.authorize(r)
 	if err != nil {
@@ -25,15 +24,16 @@ func (s *Server) keys(ctx context.Context, r *zn.Request) (*zn.Answer, error) {
 		return nil, err
 	}
 	answer := &zn.Answer{Expiry: b.expiry(), Created: b.created}
-	if answer.Settings, err = s.release(b.settings, naf, r.Services); err != nil {
+	answer.Settings, err = s.release(b.settings, naf, r.Services)
+	if err != nil {
 		return nil, err
 	}
-	if naf.IMPI {
+	if naf.IMPI { // TS 33.220 4.4.6.
 		answer.IMPI = b.impi
 	}
 	// The drafts' NAFs cannot say that they are GBA_U-aware, so there the policy says it for them.
-	aware := r.GBAU || dialects.Of(s.config.Dialect).PolicyMarksGBAU && s.rules != nil
-	if b.mode == gba.ModeU && naf.UICCKey && aware {
+	aware := r.GBAU || s.traits.PolicyMarksGBAU && s.rules != nil
+	if b.mode == gba.ModeU && naf.UICCKey && aware { // TS 33.220 5.3.3, step 3.
 		answer.UICCKey = new(gba.Key)
 		answer.Key, *answer.UICCKey = b.ks.NAFKeys(rand, b.impi, r.NAFID)
 	} else {

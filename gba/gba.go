@@ -1,6 +1,3 @@
-// Package gba holds the arithmetic and the names of the Generic Bootstrapping
-// Architecture (TS 33.220) that every role shares: the GBA_U masks, key
-// derivation, identifiers and the user security settings.
 package gba
 
 import (

@@ -54,7 +54,8 @@ func (r *gussReader) read(document []byte) error {
 		case xml.CharData:
 			text = append(text, t...)
 		case xml.EndElement:
-			if err = r.end(string(bytes.TrimSpace(text))); len(r.path) == 0 {
+			err = r.end(string(bytes.TrimSpace(text)))
+			if len(r.path) == 0 {
 				return err
 			}
 		}

@@ -39,17 +39,17 @@ func (i IMSI) network(mncLength int) string {
 	return string("mnc0" + i[3:5] + ".mcc" + i[:3])
 }
 
-// IMPI builds the private identity for a USIM whose MNC has 2 or 3 digits.
+// IMPI builds the private identity for a USIM whose MNC has 2 or 3 digits (TS 23.003 13.2, 13.3).
 func (i IMSI) IMPI(mncLength int) string {
 	return string(i) + "@ims." + i.network(mncLength) + "." + networkDomain
 }
 
-// BSFName builds the BSF's name for a USIM whose MNC has 2 or 3 digits.
+// BSFName builds the BSF's name for a USIM whose MNC has 2 or 3 digits (TS 23.003 16.2).
 func (i IMSI) BSFName(mncLength int) string {
 	return "bsf." + i.network(mncLength) + ".pub." + networkDomain
 }
 
-// BSFName builds the BSF's name for an ISIM from its IMPI.
+// BSFName builds the BSF's name for an ISIM from its IMPI (TS 23.003 16.2).
 func BSFName(impi string) string {
 	domain := impi[strings.LastIndexByte(impi, '@')+1:]
 	if head, ok := strings.CutSuffix(domain, "."+networkDomain); ok {
@@ -61,7 +61,7 @@ func BSFName(impi string) string {
 // BTID is a bootstrapping transaction identifier. A UE treats it as opaque.
 type BTID string
 
-// NewBTID builds the B-TID that a BSF of that name gives the bootstrap.
+// NewBTID builds the B-TID that a BSF of that name gives the bootstrap (TS 33.220 4.5.2).
 func NewBTID(rand aka.RAND, bsfName string) BTID {
 	var text [24]byte
 	base64.StdEncoding.Encode(text[:], rand[:])
@@ -81,7 +81,7 @@ func (b BTID) RAND() (rand aka.RAND, ok bool) {
 	return aka.RAND(raw[:16]), true
 }
 
-// TMPI builds the temporary identity from the NAF key for the BSF's name and ProtocolTMPI.
+// TMPI builds the temporary identity from the NAF key for the B-TID's domain and ProtocolTMPI (TS 33.220 B.4).
 func TMPI(key Key) string { return base64.StdEncoding.EncodeToString(key[:24]) + tmpiSuffix }
 
 // IsTMPI reports whether a user name on Ub is a temporary identity.

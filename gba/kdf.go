@@ -37,7 +37,7 @@ func (k Key) Password() string { return base64.StdEncoding.EncodeToString(k[:]) 
 // Ks is a bootstrap's master key, CK then IK. It hides itself as Key does.
 type Ks [32]byte
 
-// NewKs joins CK and IK.
+// NewKs joins CK and IK (TS 33.220 4.5.2, 5.3.2).
 func NewKs(ck, ik aka.Key) (ks Ks) {
 	copy(ks[:], ck[:])
 	copy(ks[16:], ik[:])
@@ -50,14 +50,14 @@ func (Ks) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redacted) }
 // MarshalText returns a placeholder.
 func (Ks) MarshalText() ([]byte, error) { return []byte(redacted), nil }
 
-// NAFKey derives Ks_NAF, which is Ks_ext_NAF under GBA_U.
+// NAFKey derives Ks_NAF, which is Ks_ext_NAF under GBA_U (TS 33.220 B.3).
 func (ks Ks) NAFKey(rand aka.RAND, impi string, naf NAFID) Key {
 	k := newKDF(ks, impi, naf)
 	defer kdfs.Put(k)
 	return k.derive("gba-me", rand)
 }
 
-// NAFKeys derives Ks_ext_NAF and Ks_int_NAF.
+// NAFKeys derives Ks_ext_NAF and Ks_int_NAF (TS 33.220 B.3).
 func (ks Ks) NAFKeys(rand aka.RAND, impi string, naf NAFID) (external, internal Key) {
 	k := newKDF(ks, impi, naf)
 	defer kdfs.Put(k)
@@ -66,7 +66,7 @@ func (ks Ks) NAFKeys(rand aka.RAND, impi string, naf NAFID) (external, internal 
 	return external, k.derive("gba-u", rand)
 }
 
-// kdf is the key derivation function of TS 33.220 Annex B.
+// kdf is the key derivation function of TS 33.220 B.2.0.
 type kdf struct {
 	mac  hash.Hash
 	impi string
@@ -81,7 +81,8 @@ var kdfs = sync.Pool{New: func() any { return &kdf{hashes: [...]hash.Hash{sha256
 
 func newKDF(ks Ks, impi string, naf NAFID) *kdf {
 	k, _ := kdfs.Get().(*kdf)
-	k.impi, k.naf = norm.NFKC.String(impi), naf
+	k.impi = norm.NFKC.String(impi) // TS 33.220 B.2.1.2.
+	k.naf = naf
 	k.scratch = append(k.scratch[:0], ks[:]...) // or ks would go to the heap
 	k.mac = hmac.New(k.nextHash, k.scratch)
 	return k
@@ -94,7 +95,7 @@ func (k *kdf) nextHash() hash.Hash {
 }
 
 func (k *kdf) derive(p0 string, rand aka.RAND) Key {
-	const fc = 0x01
+	const fc = 0x01 // TS 33.220 B.3, as is the order of the parameters.
 	s := k.scratch[:0]
 	s = append(s, fc)
 	for _, p := range [...]string{p0, string(rand[:]), k.impi, string(k.naf)} {

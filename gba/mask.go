@@ -29,14 +29,14 @@ func (m Mask) MarshalText() ([]byte, error) { return masks.marshal(m) }
 // UnmarshalText reads a mask's name in either letter case.
 func (m *Mask) UnmarshalText(text []byte) error { return masks.parse(m, text) }
 
-// Apply turns AUTN into AUTN*, or AUTN* back into AUTN.
+// Apply turns AUTN into AUTN*, or AUTN* back into AUTN (TS 33.220 5.3.2, steps 2 and 4).
 func (m Mask) Apply(autn aka.AUTN, ik aka.Key) aka.AUTN {
 	var pad aka.MAC
 	switch m {
 	case MaskSHA256:
 		sum := sha256.Sum256(ik[:])
 		copy(pad[:], sum[:])
-	case MaskDraft:
+	case MaskDraft: // The 2004 draft of TS 33.220, 5.3.2.
 		sum := sha1.Sum(ik[:8])
 		copy(pad[:], sum[:])
 	default:
@@ -47,7 +47,7 @@ func (m Mask) Apply(autn aka.AUTN, ik aka.Key) aka.AUTN {
 	return autn
 }
 
-// FlipRES inverts the last bit of RES, as card and BSF both do under GBA_U.
+// FlipRES inverts the last bit of RES, as card and BSF both do under GBA_U (TS 33.220 5.3.2, steps 2 and 4).
 func FlipRES(res aka.RES) aka.RES {
 	b := res.Bytes()
 	if len(b) == 0 {

@@ -13,7 +13,7 @@ import (
 // Protocol is a Ua security protocol identifier. As text it is ten hex digits.
 type Protocol [5]byte
 
-// The identifiers that 3GPP fixes.
+// The identifiers of TS 33.220 H.3.
 var (
 	ProtocolCertificates = Protocol{1, 0, 0, 0, 0} // the PKI portal
 	ProtocolDigest       = Protocol{1, 0, 0, 0, 2} // HTTP Digest
@@ -44,7 +44,7 @@ func (p *Protocol) UnmarshalText(text []byte) error {
 // Convert it with string or []byte to get them.
 type NAFID string
 
-// NAFID builds the dialect's NAF_Id. A port after the host is dropped.
+// NAFID builds the dialect's NAF_Id (TS 33.220 4.5.2). A port after the host is dropped.
 func (d Dialect) NAFID(host string, p Protocol) NAFID {
 	if strings.Contains(host, ":") {
 		if name, _, err := net.SplitHostPort(host); err == nil {
@@ -73,7 +73,8 @@ func (id NAFID) Split() (fqdn string, p Protocol, ok bool) {
 func (id NAFID) String() string {
 	fqdn, p, ok := id.Split()
 	quoted := strconv.Quote(fqdn)
-	if fqdn = quoted[1 : len(quoted)-1]; !ok {
+	fqdn = quoted[1 : len(quoted)-1]
+	if !ok {
 		return fqdn
 	}
 	return fqdn + " " + p.String()

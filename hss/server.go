@@ -1,5 +1,3 @@
-// Package hss is the Home Subscriber Server of GBA: it keeps subscribers' keys and sequence
-// numbers in a Store, and hands a BSF authentication vectors and security settings over Zh.
 package hss
 
 import (
@@ -80,7 +78,7 @@ func New(config Config) (*Server, error) {
 // For TLS, pass a listener from tls.NewListener.
 func (s *Server) ServeZh(l net.Listener) error { return s.zh.Serve(l) }
 
-// Shutdown stops accepting, answers the requests in hand and disconnects from each peer.
+// Shutdown stops accepting, answers the pending requests and disconnects from each peer.
 // If ctx ends first, it drops them and returns ctx's error.
 func (s *Server) Shutdown(ctx context.Context) error { return s.zh.Shutdown(ctx) }
 
@@ -120,11 +118,13 @@ func (s *Server) reserve(ctx context.Context, request *zh.Request, r Reservation
 	if err != nil || request.Resync == nil {
 		return sub, err
 	}
-	if r.SQNMS, err = verifyAUTS(&sub, request.Resync); err != nil {
+	r.SQNMS, err = verifyAUTS(&sub, request.Resync)
+	if err != nil {
 		return Subscriber{}, err
 	}
 	s.config.Logger.Info("resynchronising", "impi", request.IMPI, "sqn_hss", uint64(sub.SQN), "sqn_card", uint64(r.SQNMS))
-	r.Resync, r.Count = true, max(r.Count, 1)
+	r.Resync = true
+	r.Count = max(r.Count, 1)
 	return s.config.Store.Reserve(ctx, request.IMPI, r)
 }
 
@@ -136,7 +136,8 @@ func verifyAUTS(sub *Subscriber, resync *zh.Resync) (aka.SQN, error) {
 		return sqn, nil
 	}
 	claimed := resync.AUTS.SQN(engine.ResyncAK(resync.RAND))
-	mac, sent := engine.MACS(resync.RAND, claimed, sub.AMF), resync.AUTS.MAC()
+	mac := engine.MACS(resync.RAND, claimed, sub.AMF)
+	sent := resync.AUTS.MAC()
 	if subtle.ConstantTimeCompare(mac[:], sent[:]) == 1 {
 		return 0, fmt.Errorf("%w: the card computed the MAC-S of its AUTS with the real AMF, and not with 0000", zh.ErrRejected)
 	}

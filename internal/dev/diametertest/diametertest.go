@@ -37,8 +37,13 @@ func Same(t testing.TB, want, got *diameter.Message) {
 	t.Helper()
 	require.NotNil(t, got.AVPs[:1].Find(diameter.SessionID))
 	same := diameter.Message{Header: got.Header, AVPs: slices.Concat(want.AVPs[:1], got.AVPs[1:])}
-	same.Header.HopByHopID, same.Header.EndToEndID = want.Header.HopByHopID, want.Header.EndToEndID
+	copyIdentifiers(&same, want)
 	assert.Equal(t, text.Hex(want.Append(nil)).String(), text.Hex(same.Append(nil)).String())
+}
+
+func copyIdentifiers(to, from *diameter.Message) {
+	to.Header.HopByHopID = from.Header.HopByHopID
+	to.Header.EndToEndID = from.Header.EndToEndID
 }
 
 func capabilities(flags uint8) *diameter.Message {
@@ -46,7 +51,8 @@ func capabilities(flags uint8) *diameter.Message {
 		diameter.OriginHost.Text("peer.example"), diameter.OriginRealm.Text("example"),
 		diameter.AuthApplicationID.Uint32(0xffffffff), diameter.ResultCode.Uint32(diameter.Success),
 	}}
-	m.Header.CommandCode, m.Header.CommandFlags = 257, flags
+	m.Header.CommandCode = 257
+	m.Header.CommandFlags = flags
 	return m
 }
 
@@ -80,7 +86,8 @@ func Ask(t testing.TB, address string, request *diameter.Message) (answer *diame
 
 // Reply listens for one client, gives its one request the answer, and passes that request on.
 func Reply(t testing.TB, answer *diameter.Message) (address string, request <-chan *diameter.Message) {
-	l, requests := testenv.Listen(t), make(chan *diameter.Message, 1)
+	l := testenv.Listen(t)
+	requests := make(chan *diameter.Message, 1)
 	go func() {
 		c, err := l.Accept()
 		if !assert.NoError(t, err) {
@@ -89,10 +96,11 @@ func Reply(t testing.TB, answer *diameter.Message) (address string, request <-ch
 		defer c.Close()
 		var m *diameter.Message
 		for _, reply := range []diameter.Message{*capabilities(0), *answer} {
-			if m, err = read(c); !assert.NoError(t, err) {
+			m, err = read(c)
+			if !assert.NoError(t, err) {
 				return
 			}
-			reply.Header.HopByHopID, reply.Header.EndToEndID = m.Header.HopByHopID, m.Header.EndToEndID
+			copyIdentifiers(&reply, m)
 			_, err = c.Write(reply.Append(nil))
 			assert.NoError(t, err)
 		}

@@ -99,7 +99,8 @@ func ParseBody(body []byte, expires string) (Info, gba.Dialect, error) {
 	f, ok := cutFields(body)
 	if !ok {
 		var err error
-		if f, err = decodeFields(body); err != nil {
+		f, err = decodeFields(body)
+		if err != nil {
 			return Info{}, 0, fmt.Errorf("the BSF's body: %w", err)
 		}
 	}

@@ -1,5 +1,3 @@
-// Package ub holds what the UE and the BSF exchange on Ub beyond plain Digest: the nonce and AUTS of
-// Digest AKA, the first request, the body of the final response in both dialects, and product tokens.
 package ub
 
 import (

@@ -1,5 +1,3 @@
-// Package zh is the interface on which a BSF gets vectors and settings from an
-// HSS (TS 29.109), in the published and the draft dialect.
 package zh
 
 import (
@@ -13,7 +11,7 @@ import (
 	"example.com/gbau/internal/wire/diameter"
 )
 
-// Application is Zh's Diameter application.
+// Application is Zh's Diameter application (TS 29.230 4.1).
 var Application = diameter.Application{Name: "zh", ID: 16777221}
 
 const (

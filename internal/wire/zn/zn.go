@@ -1,5 +1,3 @@
-// Package zn is the interface on which a NAF gets keys and settings from a BSF
-// (TS 29.109), in the published and the draft dialect.
 package zn
 
 import (
@@ -13,7 +11,7 @@ import (
 	"example.com/gbau/internal/wire/diameter"
 )
 
-// Application is Zn's Diameter application.
+// Application is Zn's Diameter application (TS 29.230 4.1).
 var Application = diameter.Application{Name: "zn", ID: 16777220}
 
 // A Handler returns these, and a Client's errors match them. Text that a
@@ -81,7 +79,8 @@ func NewServer(config diameter.ServerConfig, dialect gba.Dialect, handler Handle
 		if err != nil {
 			return nil, err
 		}
-		request.Origin, request.Peer = m.Text(diameter.OriginHost), peer
+		request.Origin = m.Text(diameter.OriginHost)
+		request.Peer = peer
 		answer, err := handler(ctx, request)
 		if err != nil {
 			return nil, results[traits.ZnResults].Encode(err)

@@ -17,6 +17,7 @@ import (
 	"example.com/gbau/hss"
 	"example.com/gbau/internal/diagnose/probe"
 	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/wire/dialects"
 )
 
 // The demo's own card has the keys of TS 35.208's first test set.
@@ -37,7 +38,7 @@ type demoSubject struct {
 func (f *demoFlags) subject(cmd *cobra.Command, rec *recording.Recording) (*demoSubject, error) {
 	s := &demoSubject{onCard: f.card.TerminalConfig(), dialect: f.dialect}
 	if !cmd.Flags().Changed("card") {
-		if f.dialect == gba.Draft && !cmd.Flags().Changed("mask") {
+		if dialects.Of(f.dialect).DraftMask && !cmd.Flags().Changed("mask") {
 			f.mask = gba.MaskDraft
 		}
 		if err := f.makeCard(s); err != nil {
@@ -127,8 +128,10 @@ func (s *demoSubject) chooseDialect() error {
 	switch {
 	case s.subscriber.Mode == gba.ModeME:
 	case s.subscriber.Mask == gba.MaskDraft:
-		s.dialect = gba.Draft
-	case s.dialect == gba.Draft:
+		if !dialects.Of(s.dialect).DraftMask {
+			s.dialect = dialects.First(func(t *dialects.Traits) bool { return t.DraftMask })
+		}
+	case dialects.Of(s.dialect).DraftMask:
 		return cli.BadInput(fmt.Errorf("the draft dialect needs a card with the draft mask, and this one has %v", s.subscriber.Mask))
 	}
 	return nil

@@ -17,6 +17,7 @@ import (
 	"example.com/gbau/internal/diagnose/explain"
 	"example.com/gbau/internal/file/keyfile"
 	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/wire/dialects"
 )
 
 const (
@@ -211,7 +212,7 @@ func statedMask(cmd *cobra.Command, flag gba.Mask, dialect gba.Dialect, row keyf
 	switch {
 	case cmd.Flags().Changed("mask"):
 		return &flag
-	case dialect == gba.Draft:
+	case dialects.Of(dialect).DraftMask:
 		return new(gba.MaskDraft)
 	case row.Given.Has(keyfile.Mask):
 		return &row.Mask

@@ -16,6 +16,7 @@ import (
 	"example.com/gbau/cmd/gbau/internal/flags"
 	"example.com/gbau/cmd/gbau/internal/service"
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/ua"
 	"example.com/gbau/naf"
 )
@@ -66,7 +67,7 @@ func (f *nafFlags) add(cmd *cobra.Command, nameFlag string) {
 func (f *nafFlags) load(cmd *cobra.Command, dialect gba.Dialect) (naf.Config, error) {
 	config := f.config
 	// A BSF of the drafts gives no key to a subscriber who lacks the settings asked for, and only a proxy needs them.
-	if dialect == gba.Draft && f.upstream == "" && !cmd.Flags().Changed("service") {
+	if dialects.Of(dialect).RequiresAskedSettings && f.upstream == "" && !cmd.Flags().Changed("service") {
 		f.service.IDs = nil
 	}
 	for _, name := range f.tolerate {

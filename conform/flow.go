@@ -63,16 +63,17 @@ type TraceReport struct {
 // does not grow with the input. The error is for input that is no recording at all.
 func Trace(recording io.Reader, config TraceConfig) (TraceReport, error) {
 	j := &flowJudge{config: config, applications: map[flowKey]*flowState{}}
-	j.report.Keys, j.report.Unreadable = KeysAbsent, []UnreadableLine{}
+	j.report.Keys = KeysAbsent
+	j.report.Unreadable = []UnreadableLine{}
 	j.decoder = decode.Decoder{OnExchange: j.exchange, OnBreak: j.forget}
 	j.useKeys(config.Keys)
 
-	format, err := tracefile.Read(recording, j)
+	_, err := tracefile.Read(recording, j)
 	if err != nil {
 		return TraceReport{}, err
 	}
 	j.decoder.Flush()
-	j.report.Findings = j.ledger.findings(format.Unit())
+	j.report.Findings = j.ledger.findings(j.unit)
 	return j.report, nil
 }
 
@@ -82,6 +83,7 @@ type flowJudge struct {
 	decoder decode.Decoder
 	ledger  flowLedger
 	report  TraceReport
+	unit    string // "line" or "packet"
 
 	iccid    string
 	lookedUp bool        // FindKeys was asked about the present identity
@@ -98,15 +100,19 @@ type flowKey struct {
 	channel     decode.Channel
 }
 
-// Start implements tracefile.Handler.
-func (j *flowJudge) Start(format tracefile.Format) { j.report.Format = string(format) }
+// Start implements record.Handler.
+func (j *flowJudge) Start(source record.Source) {
+	j.report.Format = source.Format
+	j.unit = source.Unit
+}
 
-// Event implements tracefile.Handler.
+// Event implements record.Handler.
 func (j *flowJudge) Event(e record.Event) { j.decoder.Event(e) }
 
-// Problem implements tracefile.Handler.
-func (j *flowJudge) Problem(p tracefile.Problem) {
-	if j.report.UnreadableCount++; j.report.UnreadableCount <= maxUnreadable {
+// Problem implements record.Handler.
+func (j *flowJudge) Problem(p record.Problem) {
+	j.report.UnreadableCount++
+	if j.report.UnreadableCount <= maxUnreadable {
 		j.report.Unreadable = append(j.report.Unreadable, UnreadableLine(p))
 	}
 }
@@ -132,7 +138,7 @@ func (j *flowJudge) exchange(x *decode.Exchange) {
 }
 
 // state returns what is known of the exchange's application. An unnamed application
-// may be any of the others, so a change to one puts the rest in doubt.
+// may be any of the others, so a change to one invalidates what is known of the rest.
 func (j *flowJudge) state(changes bool) *flowState {
 	key := flowKey{application: j.x.App}
 	if key.application == nil {
@@ -140,7 +146,7 @@ func (j *flowJudge) state(changes bool) *flowState {
 	}
 	for other, s := range j.applications {
 		if changes && other != key && (key.application == nil || other.application == nil) {
-			s.doubt()
+			s.invalidate()
 		}
 	}
 	s := j.applications[key]
@@ -162,7 +168,7 @@ func (j *flowJudge) state(changes bool) *flowState {
 func (j *flowJudge) forget() {
 	j.epoch++
 	for _, s := range j.applications {
-		s.doubt()
+		s.invalidate()
 	}
 }
 
@@ -172,14 +178,16 @@ func (j *flowJudge) identify() {
 		return
 	}
 	if imsi, err := uicc.ParseIMSI(x.Data); x.File == uicc.USIMIMSI && err == nil && gba.IMSI(imsi) != j.report.IMSI {
-		j.report.IMSI, j.lookedUp = gba.IMSI(imsi), false
+		j.report.IMSI = gba.IMSI(imsi)
+		j.lookedUp = false
 	}
 	if iccid, err := uicc.ParseICCID(x.Data); x.File == uicc.EFICCID && err == nil && iccid != j.iccid {
 		if j.iccid != "" {
 			j.report.IMSI = ""
 			clear(j.applications)
 		}
-		j.iccid, j.lookedUp = iccid, false
+		j.iccid = iccid
+		j.lookedUp = false
 	}
 }
 
@@ -193,7 +201,8 @@ func (j *flowJudge) keys() *aka.Engine {
 }
 
 func (j *flowJudge) useKeys(keys aka.Keys) {
-	if j.engine = nil; keys.IsZero() {
+	j.engine = nil
+	if keys.IsZero() {
 		return
 	}
 	j.engine = keys.Engine()

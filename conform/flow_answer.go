@@ -22,6 +22,7 @@ func (c *flowChallenge) expectedRES() []byte {
 }
 
 func (j *flowJudge) judgeBootstrapAnswer(c *flowChallenge) {
+	// TS 31.102 7.1.2.3.
 	if res := c.answer.RES; c.answer.Extra != nil {
 		j.fail(ruleRESOnly, hex.EncodeToString(j.x.Data[:2+len(res)])+"9000", j.answerHex(),
 			"%d more bytes follow RES, where CK and IK must stay inside", len(c.answer.Extra))
@@ -32,10 +33,13 @@ func (j *flowJudge) judgeBootstrapAnswer(c *flowChallenge) {
 		j.unverified(ruleFlipsRES)
 		return
 	}
+	// TS 33.220 5.3.2, step 4.
 	plain := c.expectedRES()
 	flipped := slices.Clone(plain)
 	flipped[len(flipped)-1] ^= 1
-	switch expected, actual := hex.EncodeToString(flipped), hex.EncodeToString(c.answer.RES); {
+	expected := hex.EncodeToString(flipped)
+	actual := hex.EncodeToString(c.answer.RES)
+	switch {
 	case expected == actual:
 		j.pass(ruleFlipsRES, "RES' %s is RES with its last bit flipped", actual)
 	case bytes.Equal(plain, c.answer.RES):
@@ -45,6 +49,7 @@ func (j *flowJudge) judgeBootstrapAnswer(c *flowChallenge) {
 	}
 }
 
+// judgeOrdinaryAnswer verifies RES, CK and IK. TS 31.102 7.1.1.1.
 func (j *flowJudge) judgeOrdinaryAnswer(c *flowChallenge) {
 	if !c.verifiable() {
 		j.unverified(ruleOrdinaryAKA)
@@ -62,15 +67,19 @@ func (j *flowJudge) judgeOrdinaryAnswer(c *flowChallenge) {
 	}
 }
 
+// judgeAUTS verifies AUTS, whose MAC-S takes the AMF 0000. TS 31.102 7.1.1.1.
 func (j *flowJudge) judgeAUTS(s *flowState, c *flowChallenge) {
 	if !c.verifiable() {
 		j.unverified(ruleAUTS)
 		return
 	}
-	engine, auts := j.keys(), aka.AUTS(c.answer.AUTS)
+	engine := j.keys()
+	auts := aka.AUTS(c.answer.AUTS)
 	sqn := auts.SQN(engine.ResyncAK(c.RAND))
 	right := engine.AUTS(c.RAND, max(sqn, s.highestSQN))
-	switch expected, actual := hex.EncodeToString(right[:]), hex.EncodeToString(auts[:]); {
+	expected := hex.EncodeToString(right[:])
+	actual := hex.EncodeToString(auts[:])
+	switch {
 	case expected == actual:
 		j.pass(ruleAUTS, "AUTS verifies, SQN_MS %d", uint64(sqn))
 	case c.answerFitsKeys:
@@ -89,7 +98,8 @@ func (j *flowJudge) judgeDerivation(s *flowState, c uicc.AuthCommand) {
 		return
 	}
 	last := s.derivation
-	s.derivation, s.listed = nil, nil
+	s.derivation = nil
+	s.listed = nil
 	if !x.Complete() {
 		return
 	}
@@ -100,12 +110,14 @@ func (j *flowJudge) judgeDerivation(s *flowState, c uicc.AuthCommand) {
 	}
 	d := &flowDerivation{command: c, key: answer.KsExtNAF}
 	if b := s.bootstrap; b != nil && b.seen {
-		if d.rand = &b.rand; b.stored && s.written.checked {
+		d.rand = &b.rand
+		if b.stored && s.written.checked {
 			d.btid = s.btid
 		}
 	}
 	s.derivation = d
 
+	// TS 31.102 7.1.2.4.
 	if answer.Extra != nil {
 		j.fail(ruleHidesKsIntNAF, "db20"+j.keyHex(d.key)+"9000", j.answerHex(), "%d more bytes follow Ks_ext_NAF", len(answer.Extra))
 	} else {
@@ -121,8 +133,10 @@ func (j *flowJudge) judgeDerivation(s *flowState, c uicc.AuthCommand) {
 	j.judgeKey(s, d)
 }
 
+// judgeRefusedDerivation judges a refusal, which is 6985 when there is no Ks. TS 31.102 7.1.1.5.
 func (j *flowJudge) judgeRefusedDerivation(s *flowState, c uicc.AuthCommand) {
-	x, b := j.x, s.bootstrap
+	x := j.x
+	b := s.bootstrap
 	wellFormed := x.App == uicc.AppUSIM && len(c.IMPI) > 0 || x.App == uicc.AppISIM && c.IMPI == nil
 	switch noKs := x.Status == apdu.StatusConditionsNotSatisfied; {
 	case !wellFormed || x.Dir != x.App.Dir || s.gbaOff:
@@ -134,7 +148,7 @@ func (j *flowJudge) judgeRefusedDerivation(s *flowState, c uicc.AuthCommand) {
 	}
 }
 
-// judgeKey verifies Ks_ext_NAF. If it is wrong, the Ks that does give it tells which rule was broken.
+// judgeKey verifies Ks_ext_NAF (TS 33.220 B.3). If it is wrong, the Ks that does give it tells which rule was broken.
 func (j *flowJudge) judgeKey(s *flowState, d *flowDerivation) {
 	impi := string(d.command.IMPI)
 	if d.command.IMPI == nil {
@@ -161,7 +175,8 @@ func (j *flowJudge) judgeKey(s *flowState, d *flowDerivation) {
 		})
 	}
 	external, internal := derive(*s.lastRAND, *s.lastRAND)
-	expected, actual := j.keyHex(external[:]), j.keyHex(d.key)
+	expected := j.keyHex(external[:])
+	actual := j.keyHex(d.key)
 	switch b := s.bootstrap; {
 	case sameSecret(external[:], d.key):
 		j.report.Keys = KeysRight

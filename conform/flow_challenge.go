@@ -57,9 +57,9 @@ func (j *flowJudge) judgeMalformed(s *flowState) {
 	switch x := j.x; {
 	case x.Complete() && len(x.Data) > 0 && !x.Malformed:
 		j.fail(ruleRefusesMalformed, "6700", j.answerHex(), "the card answers a malformed command with data")
-		s.doubt()
+		s.invalidate()
 	case x.Accepted() || !x.Answered():
-		s.doubt()
+		s.invalidate()
 	default:
 		j.pass(ruleRefusesMalformed, "refused with %v", x.Status)
 	}
@@ -71,9 +71,10 @@ func (j *flowJudge) judgeChallenge(s *flowState, command uicc.AuthCommand) {
 	var malformed error
 	if x.Complete() {
 		c.answer, malformed = uicc.ParseAuthResponse(c.Kind, x.Data)
-		c.took, c.stale = c.answer.RES != nil, c.answer.AUTS != nil
+		c.took = c.answer.RES != nil
+		c.stale = c.answer.AUTS != nil
 	}
-	j.weigh(s, c)
+	j.verify(s, c)
 	if c.Kind == uicc.AuthAKA {
 		j.judgeOrdinaryContext(s, c.masked)
 	} else {
@@ -98,8 +99,8 @@ func (j *flowJudge) judgeChallenge(s *flowState, command uicc.AuthCommand) {
 	j.remember(s, c)
 }
 
-// weigh finds what the keys say of a challenge and its answer, and so whether they are the card's.
-func (j *flowJudge) weigh(s *flowState, c *flowChallenge) {
+// verify finds what the keys say of a challenge and its answer, and so whether they are the card's.
+func (j *flowJudge) verify(s *flowState, c *flowChallenge) {
 	engine := j.keys()
 	if engine == nil {
 		return
@@ -110,7 +111,8 @@ func (j *flowJudge) weigh(s *flowState, c *flowChallenge) {
 	c.plain = err == nil
 	for _, mask := range []gba.Mask{gba.MaskSHA1, gba.MaskSHA256, gba.MaskDraft} {
 		if _, err := engine.Verify(c.RAND, mask.Apply(c.AUTN, c.outputs.IK)); err == nil {
-			c.masked, c.mask = true, mask
+			c.masked = true
+			c.mask = mask
 		}
 	}
 	if c.stale {
@@ -123,7 +125,8 @@ func (j *flowJudge) weigh(s *flowState, c *flowChallenge) {
 
 	switch {
 	case c.verifiable():
-		s.keysProven, j.report.Keys = true, KeysRight
+		s.keysProven = true
+		j.report.Keys = KeysRight
 		if s.forgedRefusal != nil {
 			j.ledger.add(s.forgedRefusal, ruleRefusesForged, Pass, "a wrong MAC is refused")
 			s.forgedRefusal = nil
@@ -133,6 +136,7 @@ func (j *flowJudge) weigh(s *flowState, c *flowChallenge) {
 	}
 }
 
+// judgeGBASupport judges whether the card has the context that service 68 announces. TS 31.102 7.1.1.4.
 func (j *flowJudge) judgeGBASupport(s *flowState) {
 	x := j.x
 	switch refuses := slices.Contains(withoutGBA, x.Status) && !x.Accepted(); {
@@ -158,9 +162,10 @@ func (j *flowJudge) judgeMalformedAnswer(c *flowChallenge, fault error) {
 	}
 }
 
-// judgeMAC judges whether the card took the MACs that it should, and no others.
+// judgeMAC judges whether the card took the MACs that it should, and no others. TS 31.102 7.1.1.1, 7.1.1.4.
 func (j *flowJudge) judgeMAC(s *flowState, c *flowChallenge) {
-	passed, bootstrap := c.took || c.stale, c.Kind == uicc.AuthBootstrap
+	passed := c.took || c.stale
+	bootstrap := c.Kind == uicc.AuthBootstrap
 	switch {
 	case c.masked && bootstrap:
 		j.judgeMaskedMAC(s, c)
@@ -193,6 +198,7 @@ func (j *flowJudge) judgeMAC(s *flowState, c *flowChallenge) {
 	}
 }
 
+// judgeMaskedMAC judges the answer to a right MAC*. TS 33.220 5.3.2, step 4.
 func (j *flowJudge) judgeMaskedMAC(s *flowState, c *flowChallenge) {
 	if !c.took && !c.stale && s.masks[c.mask] && s.find(c) != nil {
 		j.fail(ruleAUTS, "dc0e"+anyHex(14)+"9000", j.answerHex(), "a used challenge gets an error and no AUTS, so the network cannot resynchronise")
@@ -209,10 +215,11 @@ func (j *flowJudge) judgeMaskedMAC(s *flowState, c *flowChallenge) {
 	if s.masks == nil {
 		s.masks = map[gba.Mask]bool{}
 	}
-	s.masks[c.mask], j.report.Mask = true, &c.mask
-	switch due, mismatch := dialectMask(j.config.Dialect, c.mask); {
+	s.masks[c.mask] = true
+	j.report.Mask = &c.mask
+	switch wanted, mismatch := dialectMask(j.config.Dialect, c.mask); {
 	case mismatch != "":
-		autn := due.Apply(c.mask.Apply(c.AUTN, c.outputs.IK), c.outputs.IK)
+		autn := wanted.Apply(c.mask.Apply(c.AUTN, c.outputs.IK), c.outputs.IK)
 		j.flag(ruleAcceptsMasked, false, hex.EncodeToString(autn[8:]), hex.EncodeToString(c.AUTN[8:]), "the card %s", mismatch)
 	case c.took:
 		j.pass(ruleAcceptsMasked, "MAC* verifies with the %s mask, SQN %d", c.mask, uint64(c.sqn))
@@ -229,6 +236,7 @@ func (s *flowState) find(c *flowChallenge) *acceptedChallenge {
 	return nil
 }
 
+// judgeFreshness judges the answer to a challenge that the card accepted before. TS 31.102 7.1.1.1.
 func (j *flowJudge) judgeFreshness(s *flowState, c *flowChallenge) {
 	earlier := s.find(c)
 	if earlier == nil {
@@ -251,7 +259,8 @@ func (j *flowJudge) judgeFreshness(s *flowState, c *flowChallenge) {
 
 // remember notes how the challenge changed the card.
 func (j *flowJudge) remember(s *flowState, c *flowChallenge) {
-	x, rand := j.x, aka.RAND(c.RAND)
+	x := j.x
+	rand := aka.RAND(c.RAND)
 	if c.took {
 		s.accepted = append(s.accepted[max(0, len(s.accepted)+1-maxRemembered):], acceptedChallenge{rand, [6]byte(c.AUTN[:]), c.Kind, j.epoch})
 		if c.plain || c.masked {
@@ -265,7 +274,8 @@ func (j *flowJudge) remember(s *flowState, c *flowChallenge) {
 			s.ordinary = &rand
 		}
 	case refused:
-		s.refused, s.written.checked = &rand, false
+		s.refused = &rand
+		s.written.checked = false
 		if s.bootstrap != nil {
 			s.bootstrap.mayBeLost = true
 		}
@@ -274,7 +284,13 @@ func (j *flowJudge) remember(s *flowState, c *flowChallenge) {
 		if old := s.bootstrap; old != nil && old.seen && old.rand != rand {
 			b.previous = &old.rand
 		}
-		s.bootstrap, s.lastRAND = b, &b.rand
-		s.ordinary, s.refused, s.noRAND, s.written, s.btid, s.lifetime = nil, nil, false, gbabpImage{}, nil, nil
+		s.bootstrap = b
+		s.lastRAND = &b.rand
+		s.ordinary = nil
+		s.refused = nil
+		s.noRAND = false
+		s.written = gbabpImage{}
+		s.btid = nil
+		s.lifetime = nil
 	}
 }

@@ -17,7 +17,8 @@ func (j *flowJudge) selected(s *flowState) {
 	if x.P1 == uicc.SelectByAID {
 		for _, other := range j.applications {
 			if ends := other != s || x.P2&uicc.SelectTerminate != 0; ends && other.bootstrap != nil {
-				other.bootstrap.mayBeLost, other.written.checked = true, false
+				other.bootstrap.mayBeLost = true
+				other.written.checked = false
 			}
 		}
 		return
@@ -31,6 +32,7 @@ func (j *flowJudge) selected(s *flowState) {
 	if !decode.IsGBABP(x.File) && !decode.IsGBANL(x.File) || !x.Answered() {
 		return
 	}
+	// TS 31.102 4.2.79, 4.2.83.
 	switch {
 	case x.Accepted():
 		j.pass(ruleGBAFiles, "%v is there", x.File)
@@ -65,7 +67,8 @@ func (j *flowJudge) learnServices(s *flowState) {
 		s.gbaOn = uicc.Services(append(make([]byte, x.Offset()), x.Data...)).Has(x.App.GBAService)
 		s.gbaOff = !s.gbaOn
 	} else if size := s.sizes[x.File].Size; size > 0 && size <= index {
-		s.gbaOn, s.gbaOff = false, true
+		s.gbaOn = false
+		s.gbaOff = true
 	}
 }
 
@@ -76,19 +79,24 @@ func (j *flowJudge) learnGBABP(s *flowState) {
 	}
 	fields, err := uicc.ParseGBABP(j.x.Data)
 	s.noRAND = err == nil && len(fields.RAND) == 0
-	s.btid, s.lifetime = fields.BTID, fields.Lifetime
+	s.btid = fields.BTID
+	s.lifetime = fields.Lifetime
 	if len(fields.RAND) == len(aka.RAND{}) {
 		s.lastRAND = (*aka.RAND)(fields.RAND)
 	}
 }
 
+// judgeRANDRead judges the RAND in EF_GBABP. TS 31.102 7.1.1.4.
 func (j *flowJudge) judgeRANDRead(s *flowState) {
-	x, b := j.x, s.bootstrap
+	x := j.x
+	b := s.bootstrap
 	if b == nil || !b.seen || b.overwritten || x.Offset() >= uicc.GBABPOffsetBTID {
 		return
 	}
 	want, got := overlap(uicc.AppendLV(nil, b.rand[:])[x.Offset():], x.Data)
-	switch expected, actual := hex.EncodeToString(want), hex.EncodeToString(got); {
+	expected := hex.EncodeToString(want)
+	actual := hex.EncodeToString(got)
+	switch {
 	case expected == actual && len(got) < len(b.rand):
 	case expected == actual:
 		j.pass(ruleStoresRAND, "EF_GBABP holds the RAND of the last bootstrap")
@@ -101,6 +109,7 @@ func (j *flowJudge) judgeRANDRead(s *flowState) {
 	}
 }
 
+// judgeWrittenRead judges the B-TID and lifetime that EF_GBABP gives back. TS 33.220 G.1.
 func (j *flowJudge) judgeWrittenRead(s *flowState) {
 	x := j.x
 	start := max(x.Offset(), uicc.GBABPOffsetBTID)
@@ -130,15 +139,18 @@ func (j *flowJudge) updateBinary() {
 		s.written.checked = s.written.checked && x.Answered()
 		j.judgeWrite(s)
 	case x.File == nil && (x.FID == 0 || x.Dir == nil):
-		j.state(true).doubt() // it may have been EF_GBABP
+		j.state(true).invalidate() // it may have been EF_GBABP
 	case x.App != nil && x.File == x.App.ServiceTable:
 		s := j.state(true)
-		s.gbaOn, s.gbaOff = false, false
+		s.gbaOn = false
+		s.gbaOff = false
 	}
 }
 
+// readRecord judges a record of EF_GBANL after a derivation. TS 31.102 7.1.1.5.
 func (j *flowJudge) readRecord(s *flowState) {
-	x, d := j.x, s.derivation
+	x := j.x
+	d := s.derivation
 	if !decode.IsGBANL(x.File) || !x.Complete() || d == nil {
 		return
 	}

@@ -51,11 +51,13 @@ func (l *flowLedger) add(x *decode.Exchange, id RuleID, verdict Verdict, format 
 	} else if verdict != entry.kept[0].Verdict {
 		return &Finding{}
 	}
-	if entry.count++; entry.count > 1 && verdict != Fail || entry.count > maxOccurrences {
+	entry.count++
+	if entry.count > 1 && verdict != Fail || entry.count > maxOccurrences {
 		return &Finding{}
 	}
 	f := newFinding(id, verdict, fmt.Sprintf(format, args...))
-	f.Application, f.Exchange = key.application, x.Number
+	f.Application = key.application
+	f.Exchange = x.Number
 	entry.kept = append(entry.kept, observation{f, x.Line})
 	return &entry.kept[len(entry.kept)-1].Finding
 }
@@ -105,7 +107,8 @@ func (j *flowJudge) flag(id RuleID, proven bool, expected, actual, format string
 		verdict = Fail
 	}
 	f := j.note(id, verdict, format, args...)
-	f.Expected, f.Actual = expected, actual
+	f.Expected = expected
+	f.Actual = actual
 }
 
 // unverified skips rules for want of the right keys.

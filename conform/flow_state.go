@@ -17,15 +17,15 @@ const (
 // flowState is what a recording has shown of one application.
 type flowState struct {
 	aid []byte
-	// These outlast doubt, since they can only earn a pass or a warning.
+	// These outlast a reset or a gap, since they can only earn a pass or a warning.
 	accepted []acceptedChallenge
 	lastRAND *aka.RAND // of the Ks that the card probably has
 
-	flowCertainties
+	sessionState
 }
 
-// flowCertainties is the part that a reset or a gap takes away.
-type flowCertainties struct {
+// sessionState is the part that a reset or a gap takes away.
+type sessionState struct {
 	gbaOn, gbaOff bool // what the service table says; neither if it was not read
 	impi          string
 	sizes         map[*uicc.File]uicc.FCP
@@ -48,7 +48,7 @@ type flowCertainties struct {
 	listed     map[int]gba.NAFID // the NAF_Ids in the records of EF_GBANL read since the last derivation
 }
 
-func (s *flowState) doubt() { s.flowCertainties = flowCertainties{} }
+func (s *flowState) invalidate() { s.sessionState = sessionState{} }
 
 type acceptedChallenge struct {
 	rand  aka.RAND
@@ -91,7 +91,8 @@ func (g *gbabpImage) write(offset int, data []byte) {
 	}
 	for i, b := range data {
 		if offset+i < maxGBABP {
-			g.data[offset+i], g.known[offset+i] = b, true
+			g.data[offset+i] = b
+			g.known[offset+i] = true
 		}
 	}
 }

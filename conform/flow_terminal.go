@@ -13,7 +13,7 @@ import (
 	"example.com/gbau/internal/sim/uicc"
 )
 
-// judgeGBACommand judges the sending of a command in the GBA context.
+// judgeGBACommand judges the sending of a command in the GBA context. TS 33.220 G; TS 31.102 7.1.2.3, 7.1.2.4.
 func (j *flowJudge) judgeGBACommand(s *flowState, c uicc.AuthCommand, malformed error) {
 	x := j.x
 	if s.gbaOff {
@@ -54,14 +54,15 @@ func (j *flowJudge) judgeOrdinaryContext(s *flowState, masked bool) {
 	}
 }
 
-// judgeWrite judges an UPDATE BINARY of EF_GBABP, once it is in the image.
+// judgeWrite judges an UPDATE BINARY of EF_GBABP, once it is in the image. TS 31.102 5.2.20.
 func (j *flowJudge) judgeWrite(s *flowState) {
 	b := s.bootstrap
 	if b != nil {
 		j.judgeRANDKept(b)
 	}
 	btid, lifetime := s.written.terminalFields()
-	s.btid, s.lifetime = bytes.Clone(btid), bytes.Clone(lifetime)
+	s.btid = bytes.Clone(btid)
+	s.lifetime = bytes.Clone(lifetime)
 	if len(btid) == 0 {
 		return
 	}
@@ -111,6 +112,7 @@ func (j *flowJudge) judgeDerivationTiming(s *flowState) {
 		j.judgeUnstored(s, b)
 	}
 
+	// TS 33.220 4.4.11.
 	expiry, ok := parseLifetime(string(s.lifetime))
 	switch now := j.x.Time; {
 	case now.IsZero():

@@ -51,7 +51,8 @@ func (x *Exchange) Messages() []Message {
 	d := describers[x.INS]
 	m.Routine = d.routine && !m.Failed
 	if x.Malformed {
-		m.Summary, m.Routine = m.Summary+" with a wrong length", false
+		m.Summary = m.Summary + " with a wrong length"
+		m.Routine = false
 	} else if d.describe != nil {
 		d.describe(&m, x)
 	}
@@ -123,14 +124,16 @@ func describeSelect(m *Message, x *Exchange) {
 	case x.P1 != uicc.SelectByAID:
 		nameFile(m, x)
 	case x.App != nil:
-		m.Summary, m.Topic = m.Summary+" "+x.App.Name, x.App.Name
+		m.Summary = m.Summary + " " + x.App.Name
+		m.Topic = x.App.Name
 		m.add(Hex("AID", x.AID).detail())
 	default:
 		m.Summary += " application"
 		m.add(Hex("AID", x.AID))
 	}
 	if x.P1 == uicc.SelectByAID && x.P2&uicc.SelectTerminate != 0 {
-		m.Summary, m.Routine = m.Summary+" to end it", false
+		m.Summary = m.Summary + " to end it"
+		m.Routine = false
 	}
 	fcp, err := uicc.ParseFCP(x.Data)
 	if err != nil {
@@ -154,7 +157,8 @@ func (x *Exchange) content() []byte {
 
 func describeBinary(m *Message, x *Exchange) {
 	nameFile(m, x)
-	content, offset := x.content(), x.Offset()
+	content := x.content()
+	offset := x.Offset()
 	switch {
 	case offset == 0:
 		m.add(contentFields(x.File, content)...)
@@ -190,7 +194,8 @@ func describePIN(m *Message, x *Exchange) {
 		m.Summary += ", asking about " + name
 		if tries, ok := x.Status.TriesLeft(); ok {
 			m.add(Text(triesField, strconv.Itoa(tries)))
-			m.Routine, m.Failed = true, false
+			m.Routine = true
+			m.Failed = false
 		}
 		return
 	}

@@ -41,7 +41,7 @@ func (d *Decoder) Event(e record.Event) {
 	case record.Open:
 		d.open(e)
 	case record.Gap:
-		d.lose()
+		d.forgetSelections()
 	case record.HTTP:
 		d.emit(d.httpMessage(e))
 	case record.Diameter:
@@ -85,10 +85,11 @@ func (d *Decoder) unanswered(e record.Event) {
 	x := newExchange(e)
 	d.channels.follow(x)
 	m := x.Messages()[0]
-	m.Failed, m.Routine = true, false
+	m.Failed = true
+	m.Routine = false
 	m.add(Text("error", e.Failure))
 	d.emit(m)
-	d.lose()
+	d.forgetSelections()
 }
 
 func (d *Decoder) reset(e record.Event) {
@@ -113,14 +114,15 @@ func (d *Decoder) open(e record.Event) {
 	d.channels.set(channel, s)
 	m := Message{Shape: RoundTrip, From: record.ME, To: record.UICC, Line: e.Line, Summary: "Modem opens a channel", Routine: true}
 	if s.App != nil {
-		m.Summary, m.Topic = m.Summary+" to the "+s.App.Name, s.App.Name
+		m.Summary = m.Summary + " to the " + s.App.Name
+		m.Topic = s.App.Name
 	}
 	m.add(Text("session", e.Session), Hex("AID", e.Data).detail())
 	d.emit(m)
 }
 
-// lose forgets the selections, since an unseen command may have changed them.
-func (d *Decoder) lose() {
+// forgetSelections follows a gap, since an unseen command may have changed them.
+func (d *Decoder) forgetSelections() {
 	clear(d.channels)
 	if d.OnBreak != nil {
 		d.OnBreak()

@@ -84,17 +84,22 @@ func newExchange(e record.Event) *Exchange {
 	x := &Exchange{Line: e.Line, Time: e.Time, Channel: Channel{Session: e.Session}, first: e.Data}
 	var header [4]byte
 	rest := e.Data[copy(header[:], e.Data):]
-	x.CLA, x.INS, x.P1, x.P2 = header[0], header[1], header[2], header[3]
+	x.CLA = header[0]
+	x.INS = header[1]
+	x.P1 = header[2]
+	x.P2 = header[3]
 	if class, ok := uicc.ParseClass(x.CLA); ok && e.Session == "" {
 		x.Channel.Number = class.Channel
 	}
 	if command, err := apdu.Parse(e.Data); err == nil {
 		x.Sent = command.Data
 	} else {
-		x.Sent, x.Malformed = rest, true
+		x.Sent = rest
+		x.Malformed = true
 	}
 	if n := len(e.Response) - 2; n >= 0 {
-		x.Data, x.Status = e.Response[:n:n], apdu.Status(e.Response[n])<<8|apdu.Status(e.Response[n+1])
+		x.Data = e.Response[:n:n]
+		x.Status = apdu.Status(e.Response[n])<<8 | apdu.Status(e.Response[n+1])
 	}
 	x.announced = x.waitsForGetResponse()
 	return x
@@ -125,7 +130,8 @@ func (x *Exchange) join(next *Exchange) bool {
 		return false
 	}
 	if next.Answered() {
-		x.Data, x.Status = append(x.Data, next.Data...), next.Status
+		x.Data = append(x.Data, next.Data...)
+		x.Status = next.Status
 		x.announced = x.announced || next.announced
 	}
 	return true

@@ -28,23 +28,27 @@ func (d *Decoder) httpMessage(e record.Event) Message {
 	m := Message{From: e.From, To: e.To, Time: e.Time, Line: e.Line}
 	wire := bufio.NewReader(bytes.NewReader(e.Data))
 	if e.Failure != "" {
-		m.Summary, m.Failed = interfaceNames[e.From]+" no response", true
+		m.Summary = interfaceNames[e.From] + " no response"
+		m.Failed = true
 		m.add(Text("error", e.Failure))
 		return m
 	}
 	if bytes.HasPrefix(e.Data, []byte("HTTP/")) {
-		m.From, m.To = cmp.Or(e.From, d.httpPeer, record.NAF), record.ME
+		m.From = cmp.Or(e.From, d.httpPeer, record.NAF)
+		m.To = record.ME
 		if resp, err := http.ReadResponse(wire, nil); err == nil {
 			describeResponse(&m, resp, readBody(resp.Body))
 			return m
 		}
 	} else if req, err := http.ReadRequest(wire); err == nil {
-		m.From, m.To = record.ME, cmp.Or(e.To, record.PeerOf(req))
+		m.From = record.ME
+		m.To = cmp.Or(e.To, record.PeerOf(req))
 		d.httpPeer = m.To
 		describeRequest(&m, req, readBody(req.Body))
 		return m
 	}
-	m.Summary, m.Failed = "HTTP message that cannot be read", true
+	m.Summary = "HTTP message that cannot be read"
+	m.Failed = true
 	return m
 }
 
@@ -70,7 +74,8 @@ func describeRequest(m *Message, req *http.Request, body []byte) {
 	if user := params["username"]; user != "" {
 		f := Text("B-TID", user)
 		if m.To == record.BSF {
-			f.Name, f.Detail = "IMPI", answers
+			f.Name = "IMPI"
+			f.Detail = answers
 			if gba.IsTMPI(user) {
 				f.Name = "TMPI"
 			}
@@ -94,9 +99,11 @@ func describeResponse(m *Message, resp *http.Response, body []byte) {
 			m.add(Hex("RAND", nonce[:16]), Hex("AUTN", nonce[16:32]))
 		}
 		values := xmlValues(body)
-		btid, lifetime := values["btid"], values["lifetime"]
+		btid := values["btid"]
+		lifetime := values["lifetime"]
 		if draft, err := base64.StdEncoding.DecodeString(values["bsf-tid"]); err == nil && len(draft) > 0 {
-			btid, lifetime = string(draft), resp.Header.Get("Expires")
+			btid = string(draft)
+			lifetime = resp.Header.Get("Expires")
 		}
 		if btid != "" {
 			m.add(Text("lifetime", lifetime), Text("B-TID", btid))

@@ -1,6 +1,3 @@
-// Package decode turns recorded APDUs, HTTP and Diameter into summaries and
-// named fields. It follows a card's channels and selected files, joins T=0
-// fragments, and marks what is secret; it never fails, whatever the bytes.
 package decode
 
 import (

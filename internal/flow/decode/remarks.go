@@ -46,8 +46,10 @@ func (r *remarks) on(m *Message) (before, after []Message) {
 	return before, after
 }
 
+// mask finds the mask that turned MAC into MAC*. TS 33.220 5.3.2, step 2.
 func (r *remarks) mask(challenge *Message) []Message {
-	autn, ik := block(r.vector.Value("AUTN")), block(r.vector.Value("IK"))
+	autn := block(r.vector.Value("AUTN"))
+	ik := block(r.vector.Value("IK"))
 	sent := block(challenge.Value("AUTN"))
 	if autn == nil || ik == nil || sent == nil || challenge.Value("RAND") != r.vector.Value("RAND") {
 		return nil
@@ -69,6 +71,7 @@ func (r *remarks) mask(challenge *Message) []Message {
 	return nil
 }
 
+// flip points out the last bit of RES. TS 33.220 5.3.2, step 4.
 func (r *remarks) flip(answer *Message) []Message {
 	digits, _ := hex.DecodeString(r.vector.Value("XRES")) // empty if there is none
 	xres, err := aka.NewRES(digits)

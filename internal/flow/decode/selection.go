@@ -129,7 +129,8 @@ func (s Selection) step(fid uicc.FID) Selection {
 		}
 		return s.in(otherDir, fid)
 	}
-	s.FID, s.File = fid, nil
+	s.FID = fid
+	s.File = nil
 	if s.Dir != nil {
 		s.File = s.Dir.File(fid)
 		return s
@@ -144,7 +145,8 @@ func (s Selection) step(fid uicc.FID) Selection {
 }
 
 func (s Selection) bySFI(sfi byte) Selection {
-	s.File, s.FID = nil, 0
+	s.File = nil
+	s.FID = 0
 	if s.Dir != nil {
 		s.File = s.Dir.FileBySFI(sfi)
 	}

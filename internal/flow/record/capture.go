@@ -109,7 +109,10 @@ func ParsePacket(packet []byte, comments []string) (Event, error) {
 	if data > size || response > size-data {
 		return Event{}, errors.New("the packet is shorter than its comment says")
 	}
-	e.From, e.To, e.Data, e.Response = from, to, payload[:data:data], payload[size-response:]
+	e.From = from
+	e.To = to
+	e.Data = payload[:data:data]
+	e.Response = payload[size-response:]
 	if len(comments) > 1 && response == 0 {
 		e.Failure = comments[1]
 	}
@@ -118,7 +121,8 @@ func ParsePacket(packet []byte, comments []string) (Event, error) {
 
 func cutTags(packet []byte) (dissector string, payload []byte, err error) {
 	for len(packet) >= 4 {
-		tag, end := binary.BigEndian.Uint16(packet), 4+int(binary.BigEndian.Uint16(packet[2:]))
+		tag := binary.BigEndian.Uint16(packet)
+		end := 4 + int(binary.BigEndian.Uint16(packet[2:]))
 		if end > len(packet) {
 			break
 		}

@@ -71,7 +71,8 @@ func (f *framer) add(p []byte) {
 	for len(f.pending) >= 4 {
 		length := int(binary.BigEndian.Uint32(f.pending) & 0xFFFFFF)
 		if f.pending[0] != 1 || length < diameterHeader || length > maxDiameter {
-			f.lost, f.pending = true, nil
+			f.lost = true
+			f.pending = nil
 			return
 		}
 		if len(f.pending) < length {

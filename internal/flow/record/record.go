@@ -1,5 +1,3 @@
-// Package record watches the three seams of a GBA run (a card, an HTTP client
-// and a Diameter connection) without changing what passes through them.
 package record
 
 import (
@@ -41,7 +39,7 @@ const (
 	Gap
 )
 
-// An Event is one thing seen at a seam. Its bytes are raw: they hold keys and PINs.
+// An Event is one thing seen on an interface. Its bytes are raw: they hold keys and PINs.
 type Event struct {
 	Kind     Kind
 	From, To Party

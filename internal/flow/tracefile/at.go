@@ -9,6 +9,13 @@ import (
 	"example.com/gbau/internal/flow/record"
 )
 
+// FormatAT is the log of a dialogue with a modem.
+const FormatAT = "at"
+
+var atMark = regexp.MustCompile(`(?i)(AT\+(CSIM|CGLA|CCHO) *= *["\d]|\+(CSIM|CGLA): *\d+ *,)`)
+
+func newATLog(p *pairer) logParser { return &atLog{pairer: p} }
+
 // atLog reads a dialogue with a modem (TS 27.007). Unsolicited lines match nothing, and are passed over.
 type atLog struct {
 	*pairer
@@ -53,7 +60,8 @@ func (p *atLog) request(l line, name string, arguments []string) {
 	case name == "CSIM" || name == "CGLA":
 		session := ""
 		if name == "CGLA" {
-			session, arguments = handle(arguments[0]), arguments[1:]
+			session = handle(arguments[0])
+			arguments = arguments[1:]
 		}
 		if digits, err := counted(arguments); err != nil && !p.atEnd {
 			p.started = true

@@ -6,24 +6,14 @@ import (
 	"io"
 	"time"
 
-	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"example.com/gbau/internal/flow/record"
-	"example.com/gbau/internal/sim/uicc"
 )
 
 // MaxPacket is the size of the largest packet or block in a capture.
 const MaxPacket = 16 << 20
-
-const (
-	gsmtapPort    = 4729
-	gsmtapHeader  = 16
-	gsmtapTypeSIM = 4
-	gsmtapAPDU    = 0
-	gsmtapATR     = 1
-)
 
 type packet struct {
 	link     layers.LinkType
@@ -94,7 +84,7 @@ func (b *budget) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func readCapture(r io.Reader, open captureOpener, h Handler) (Format, error) {
+func readCapture(r io.Reader, open captureOpener, h record.Handler) (Format, error) {
 	in := &budget{r, MaxPacket}
 	next, err := open(in)
 	if err != nil {
@@ -107,17 +97,13 @@ func readCapture(r io.Reader, open captureOpener, h Handler) (Format, error) {
 		if err != nil {
 			return endCapture(format, number, err, h)
 		}
-		parse, found := parseGSMTAP, FormatGSMTAP
-		if p.link == record.LinkType {
-			parse, found = parseExported, FormatGBAU
-		}
-		e, err := parse(p)
+		found, e, err := parsePacket(p)
 		if errors.Is(err, record.ErrForeignPacket) {
 			continue
 		}
 		if format == "" {
 			format = found
-			h.Start(format)
+			h.Start(record.Source{Format: format, Unit: "packet"})
 		}
 		switch {
 		case p.clipped:
@@ -135,7 +121,7 @@ func readCapture(r io.Reader, open captureOpener, h Handler) (Format, error) {
 	}
 }
 
-func endCapture(format Format, number int, err error, h Handler) (Format, error) {
+func endCapture(format Format, number int, err error, h record.Handler) (Format, error) {
 	reason := "the capture is damaged from here on: " + err.Error()
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		reason = "the file ends in the middle of a packet"
@@ -151,48 +137,13 @@ func endCapture(format Format, number int, err error, h Handler) (Format, error)
 	return format, nil
 }
 
-func parseExported(p packet) (record.Event, error) {
-	e, err := record.ParsePacket(p.data, p.comments)
-	switch {
-	case err != nil || e.From != "":
-		return e, err
-	case e.Kind == record.APDU:
-		return splitTPDU(e.Data)
-	case e.Kind == record.Reset:
-		return cardEvent(record.Reset, 0, e.Data), nil
+// parsePacket offers p to each format.
+func parsePacket(p packet) (format string, e record.Event, err error) {
+	for _, f := range packetFormats {
+		e, err := f.parse(p)
+		if !errors.Is(err, record.ErrForeignPacket) {
+			return f.name, e, err
+		}
 	}
-	return e, nil
-}
-
-// parseGSMTAP takes the UDP datagram that a packet carries itself, not one that an ICMP error quotes.
-func parseGSMTAP(p packet) (record.Event, error) {
-	udp, ok := gopacket.NewPacket(p.data, p.link, gopacket.DecodeOptions{Lazy: true, NoCopy: true}).TransportLayer().(*layers.UDP)
-	if !ok || udp.DstPort != gsmtapPort && udp.SrcPort != gsmtapPort || len(udp.Payload) < 3 || udp.Payload[2] != gsmtapTypeSIM {
-		return record.Event{}, record.ErrForeignPacket
-	}
-	header := 4 * int(udp.Payload[1])
-	if header < gsmtapHeader || header > len(udp.Payload) {
-		return record.Event{}, errors.New("the GSMTAP header has a wrong length")
-	}
-	switch udp.Payload[12] {
-	case gsmtapAPDU:
-		return splitTPDU(udp.Payload[header:])
-	case gsmtapATR:
-		return cardEvent(record.Reset, 0, udp.Payload[header:]), nil
-	}
-	return record.Event{}, record.ErrForeignPacket // PPS and the like
-}
-
-// splitTPDU cuts a T=0 exchange, in which only the instruction tells which way the data went.
-func splitTPDU(blob []byte) (record.Event, error) {
-	if len(blob) < 7 || !endsInStatus(blob) {
-		return record.Event{}, errors.New("the packet does not hold a header and a status word")
-	}
-	end := 5
-	if instruction, known := uicc.LookupInstruction(blob[1]); instruction.Sends || !known {
-		end = min(5+int(blob[4]), len(blob)-2) // a card may refuse a command before its data is sent
-	}
-	e := cardEvent(record.APDU, 0, blob[:end:end])
-	e.Response = blob[end:]
-	return e, nil
+	return "", record.Event{}, record.ErrForeignPacket
 }

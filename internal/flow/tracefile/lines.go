@@ -51,7 +51,8 @@ func (l *lineReader) next() (line, error) {
 			}
 			raw, err = l.in.ReadSlice('\n')
 		}
-		if current.unended = errors.Is(err, io.EOF); err != nil && !current.unended {
+		current.unended = errors.Is(err, io.EOF)
+		if err != nil && !current.unended {
 			return line{}, err
 		}
 		if !current.overlong {
@@ -93,7 +94,8 @@ func parseHex(s string) ([]byte, error) {
 			word = word[2:]
 		}
 		var err error
-		if data, err = hex.AppendDecode(data, []byte(word)); errors.Is(err, hex.ErrLength) {
+		data, err = hex.AppendDecode(data, []byte(word))
+		if errors.Is(err, hex.ErrLength) {
 			return nil, errOddHex
 		} else if err != nil {
 			return nil, errNotHex
@@ -115,4 +117,23 @@ func after(s, marker string) (string, bool) {
 		}
 		i += space + 1
 	}
+}
+
+// A wrapped is an answer that is spread over several lines.
+type wrapped struct {
+	line   int // where it started, or 0 if there is none
+	digits strings.Builder
+}
+
+func (w *wrapped) take() (line int, digits string) {
+	line = w.line
+	digits = w.digits.String()
+	*w = wrapped{}
+	return line, digits
+}
+
+// add reports whether the answer is still within the limit.
+func (w *wrapped) add(digits string) bool {
+	w.digits.WriteString(digits + " ")
+	return w.digits.Len() <= MaxLine
 }

@@ -18,7 +18,7 @@ const (
 
 // A pairer matches the commands and answers of a log.
 type pairer struct {
-	handler Handler
+	handler record.Handler
 	pending *record.Event
 	started bool // a command was seen, so an answer on its own is no longer the sign of a late start
 	lost    bool // the last command could not be read, so its answer is of no use
@@ -53,7 +53,8 @@ func (p *pairer) reset(line int, atr string) {
 
 func (p *pairer) command(line int, digits, session string) {
 	p.flush()
-	p.started, p.lost = true, false
+	p.started = true
+	p.lost = false
 	command, err := parseCommand(digits)
 	switch {
 	case p.atEnd && (err != nil || !wellFormed(command)):
@@ -62,7 +63,8 @@ func (p *pairer) command(line int, digits, session string) {
 		p.lose(line, err.Error())
 	default:
 		e := cardEvent(record.APDU, line, command)
-		e.Session, p.pending = session, &e
+		e.Session = session
+		p.pending = &e
 	}
 }
 
@@ -140,7 +142,8 @@ func looksCut(command, response []byte) bool {
 	if !endsInStatus(response) {
 		return true
 	}
-	data, sw1 := response[:len(response)-2], response[len(response)-2]
+	data := response[:len(response)-2]
+	sw1 := response[len(response)-2]
 	if sw1 != 0x90 && sw1 != 0x91 {
 		return len(data) > 0
 	}
@@ -157,7 +160,8 @@ func looksCut(command, response []byte) bool {
 	data = data[min(1, len(data)):]
 	for ; fields > 0 || len(data) > 0; fields-- {
 		var ok bool
-		if _, data, ok = uicc.NextLV(data); !ok {
+		_, data, ok = uicc.NextLV(data)
+		if !ok {
 			return true
 		}
 	}

@@ -9,6 +9,9 @@ import (
 	"example.com/gbau/internal/flow/record"
 )
 
+// FormatScript is a script for scriptor: commands without answers.
+const FormatScript = "scriptor-script"
+
 // A Step is one instruction of a script: a reset, or a command.
 type Step struct {
 	Line    int
@@ -27,14 +30,14 @@ type Script struct {
 // NewScript returns a Script that reads r, in any usual encoding, no further than it needs.
 func NewScript(r io.Reader) *Script { return &Script{next: newLineReader(r).next} }
 
-// Next returns the next step, or io.EOF after the last. After a *Problem it can be called again.
+// Next returns the next step, or io.EOF after the last. After a *record.Problem it can be called again.
 func (s *Script) Next() (Step, error) {
 	var first int
 	var command strings.Builder
 	for !s.ended {
 		l, err := s.next()
 		if errors.Is(err, io.EOF) && first > 0 {
-			return Step{}, &Problem{first, `the script ends inside a command that is continued with "\"`}
+			return Step{}, &record.Problem{Line: first, Reason: `the script ends inside a command that is continued with "\"`}
 		} else if err != nil {
 			return Step{}, err
 		}
@@ -42,7 +45,7 @@ func (s *Script) Next() (Step, error) {
 		content, continued := scriptContent(l.text)
 		switch {
 		case l.overlong || command.Len() > MaxLine:
-			return Step{}, &Problem{l.number, tooLong}
+			return Step{}, &record.Problem{Line: l.number, Reason: tooLong}
 		case content == "":
 			continue
 		case first == 0 && strings.EqualFold(content, "reset"):
@@ -53,12 +56,13 @@ func (s *Script) Next() (Step, error) {
 		case first == 0:
 			first = l.number
 		}
-		if command.WriteString(content + " "); continued {
+		command.WriteString(content + " ")
+		if continued {
 			continue
 		}
 		data, err := parseCommand(command.String())
 		if err != nil {
-			return Step{}, &Problem{first, err.Error()}
+			return Step{}, &record.Problem{Line: first, Reason: err.Error()}
 		}
 		return Step{Line: first, Command: data}, nil
 	}
@@ -93,10 +97,10 @@ func wellFormed(command []byte) bool {
 	return err == nil
 }
 
-func readScript(next func() (line, error), h Handler) error {
+func readScript(next func() (line, error), h record.Handler) error {
 	script := Script{next: next}
 	for {
-		var problem *Problem
+		var problem *record.Problem
 		switch step, err := script.Next(); {
 		case errors.As(err, &problem):
 			report(h, problem.Line, problem.Reason)

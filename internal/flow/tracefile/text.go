@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+
+	"example.com/gbau/internal/flow/record"
 )
 
 const (
@@ -16,35 +18,13 @@ const (
 	MaxPreamble = 64 << 20
 )
 
-// A logFormat is the log of one tool. A line that matches mark is written by no other.
-type logFormat struct {
-	name Format
-	mark *regexp.Regexp
-	new  func(*pairer) logParser
-}
-
-// A logParser feeds the lines of one format to a pairer.
-type logParser interface {
-	parse(line)
-	// end hands over an answer that the file did not finish.
-	end()
-}
-
-var logFormats = []logFormat{
-	{FormatAT, regexp.MustCompile(`(?i)(AT\+(CSIM|CGLA|CCHO) *= *["\d]|\+(CSIM|CGLA): *\d+ *,)`), func(p *pairer) logParser { return &atLog{pairer: p} }},
-	{FormatPCSCD, regexp.MustCompile(`(?i)(^| )(APDU|SW|Card ATR): +[0-9A-F]{2}`), func(p *pairer) logParser { return pcscdLog{p} }},
-	{FormatOpenSC, regexp.MustCompile(`(?i)(^| )(Sending: +[0-9A-F]{2}|Received \(SW1=)`), func(p *pairer) logParser { return &openSCLog{pairer: p} }},
-	{FormatPySim, regexp.MustCompile(`(?i)(^| )(-> +[0-9A-F]{8}|<- +[0-9A-F]{4}:|-- RESET$)`), func(p *pairer) logParser { return pySimLog{p} }},
-	{FormatScriptor, regexp.MustCompile(`(?i)^(> *(RESET|([0-9A-F]{2} *){4,})$|< *(OK:|[0-9A-F]{2} ))`), func(p *pairer) logParser { return &scriptorLog{pairer: p} }},
-}
-
 // elision is how people mark what they have cut out of a log. Passed over like other remarks,
 // it would make a terminal or a card seem to have skipped those steps.
 var elision = regexp.MustCompile(`(?i)^[-\[(<{* ]*(\.\.\.+|…|[-.… \w]*\b(snip|snipped|omitted|redacted)\b[.… \w]*)[-\])>}* ]*$`)
 
 const maxElision = 40
 
-func readText(r io.Reader, h Handler) (Format, error) {
+func readText(r io.Reader, h record.Handler) (Format, error) {
 	lines := newLineReader(r)
 	format, held, err := detect(lines)
 	if err != nil {
@@ -59,11 +39,11 @@ func readText(r io.Reader, h Handler) (Format, error) {
 		return l, nil
 	}
 	if format == nil {
-		h.Start(FormatScript)
+		h.Start(record.Source{Format: FormatScript, Unit: "line"})
 		return FormatScript, readScript(next, h)
 	}
 
-	h.Start(format.name)
+	h.Start(record.Source{Format: format.name, Unit: "line"})
 	p := &pairer{handler: h}
 	parser := format.new(p)
 	for {
@@ -76,7 +56,8 @@ func readText(r io.Reader, h Handler) (Format, error) {
 		} else if err != nil {
 			return format.name, err
 		}
-		switch p.atEnd = l.unended; {
+		p.atEnd = l.unended
+		switch {
 		case l.overlong:
 			p.lose(l.number, tooLong)
 		case p.started && len(l.text) <= maxElision && elision.MatchString(l.text):
@@ -93,7 +74,8 @@ func readText(r io.Reader, h Handler) (Format, error) {
 // detect reads until the format shows, and returns the lines that it used up. A script has no logFormat.
 func detect(lines *lineReader) (*logFormat, []line, error) {
 	var held []line
-	commands, heldBytes := 0, 0
+	commands := 0
+	heldBytes := 0
 	for total := 0; total < MaxPreamble; {
 		l, err := lines.next()
 		switch {
@@ -111,7 +93,8 @@ func detect(lines *lineReader) (*logFormat, []line, error) {
 		if len(l.text) > 0 && l.text[0] == '#' {
 			continue // a comment may quote any format
 		}
-		held, heldBytes = append(held, l), heldBytes+len(l.text)
+		held = append(held, l)
+		heldBytes = heldBytes + len(l.text)
 		for i := range logFormats {
 			if logFormats[i].mark.MatchString(l.text) {
 				return &logFormats[i], held, nil
@@ -124,7 +107,9 @@ func detect(lines *lineReader) (*logFormat, []line, error) {
 		if commands == scriptEvidence {
 			return nil, held, nil
 		} else if full {
-			held, commands, heldBytes = held[:0], 0, 0
+			held = held[:0]
+			commands = 0
+			heldBytes = 0
 		}
 	}
 	return nil, nil, fmt.Errorf("in the first %d MiB, %w", MaxPreamble>>20, ErrUnknownFormat)

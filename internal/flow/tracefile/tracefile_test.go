@@ -25,7 +25,7 @@ import (
 	"example.com/gbau/internal/flow/tracefile"
 )
 
-var samples = map[string]tracefile.Format{
+var samples = map[string]string{
 	"aka.at-cgla.log":             tracefile.FormatAT,
 	"aka.at-csim.log":             tracefile.FormatAT,
 	"aka.gsmtap.pcapng":           tracefile.FormatGSMTAP,
@@ -47,15 +47,15 @@ type exchange struct {
 }
 
 type result struct {
-	format    tracefile.Format
+	format    string
 	events    []record.Event
-	problems  []tracefile.Problem
+	problems  []record.Problem
 	exchanges []exchange
 }
 
-func (r *result) Start(f tracefile.Format)    { r.format = f }
-func (r *result) Event(e record.Event)        { r.events = append(r.events, e) }
-func (r *result) Problem(p tracefile.Problem) { r.problems = append(r.problems, p) }
+func (r *result) Start(s record.Source)    { r.format = s.Format }
+func (r *result) Event(e record.Event)     { r.events = append(r.events, e) }
+func (r *result) Problem(p record.Problem) { r.problems = append(r.problems, p) }
 
 func read(in io.Reader) (*result, error) {
 	r := &result{}
@@ -257,7 +257,7 @@ func TestCaptureCutShort(t *testing.T) {
 		content := load(t, name)
 		whole, cut := mustRead(t, content), mustRead(t, content[:len(content)-20])
 		last := len(whole.events)
-		assert.Equal(t, []tracefile.Problem{{Line: last, Reason: "the file ends in the middle of a packet"}}, cut.problems)
+		assert.Equal(t, []record.Problem{{Line: last, Reason: "the file ends in the middle of a packet"}}, cut.problems)
 		assert.Equal(t, whole.events[:last-1], cut.events[:last-1])
 	}
 }

@@ -1,0 +1,63 @@
+package record
+
+import (
+	"fmt"
+	"io"
+)
+
+// A Source describes the file that a recording is read from.
+type Source struct {
+	Format string // what wrote it
+	Unit   string // what its positions count: "line" or "packet"
+}
+
+// A Problem is a line or packet that cannot be read. Its reason never quotes the line, which may hold a PIN.
+type Problem struct {
+	Line   int    `json:"line"`
+	Reason string `json:"reason"`
+}
+
+func (p *Problem) Error() string { return fmt.Sprintf("line %d: %s", p.Line, p.Reason) }
+
+// A Handler receives a recording in order.
+type Handler interface {
+	// Start comes once, before anything else.
+	Start(Source)
+	Event(Event)
+	// Problem is followed by a Gap event, since the lost line may have mattered.
+	Problem(Problem)
+}
+
+// A Tap is a reader whose owner wants to see the recording too, when it leaves the reading to another package.
+type Tap struct {
+	io.Reader
+	Handler
+}
+
+// Tapped returns a Handler that serves h and, if r is a Tap, its owner first.
+func Tapped(r io.Reader, h Handler) Handler {
+	if tap, ok := r.(Tap); ok {
+		return handlers{tap.Handler, h}
+	}
+	return h
+}
+
+type handlers []Handler
+
+func (all handlers) Start(s Source) {
+	for _, h := range all {
+		h.Start(s)
+	}
+}
+
+func (all handlers) Event(e Event) {
+	for _, h := range all {
+		h.Event(e)
+	}
+}
+
+func (all handlers) Problem(p Problem) {
+	for _, h := range all {
+		h.Problem(p)
+	}
+}

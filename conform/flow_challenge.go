@@ -44,11 +44,11 @@ func (j *flowJudge) authenticate(s *flowState) {
 		}
 	}
 	switch {
-	case err != nil || c.Kind == uicc.AuthGSM:
+	case err != nil:
 	case c.Kind == uicc.AuthDerivation:
 		j.judgeDerivationTiming(s)
 		j.judgeDerivation(s, c)
-	default:
+	case c.Kind.Context().Challenge:
 		j.judgeChallenge(s, c)
 	}
 }

@@ -58,14 +58,16 @@ func nameDiameterMessage(m *Message, in *diameter.Inspection) {
 	default:
 		m.Topic = fmt.Sprintf("Diameter %d", in.Command)
 	}
-	from, to := app.client, app.server
+	from := app.client
+	to := app.server
 	m.Summary = m.Topic + "-Request"
 	if !in.Request {
 		from, to = to, from
 		m.Summary = m.Topic + "-Answer"
 	}
 	if known && m.From == "" {
-		m.From, m.To = from, to
+		m.From = from
+		m.To = to
 	}
 }
 

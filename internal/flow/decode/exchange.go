@@ -18,6 +18,7 @@ type Exchange struct {
 	Number int // counts a recording's exchanges from 1
 	Line   int
 	Time   time.Time
+	Probe  bool // gbau sent it to test the card
 
 	CLA, INS, P1, P2 byte
 	Sent             []byte      // the command's data
@@ -81,7 +82,7 @@ func (x *Exchange) sw1() byte { return byte(x.Status >> 8) }
 func (x *Exchange) waitsForGetResponse() bool { return x.sw1() == 0x61 || x.sw1() == 0x9F }
 
 func newExchange(e record.Event) *Exchange {
-	x := &Exchange{Line: e.Line, Time: e.Time, Channel: Channel{Session: e.Session}, first: e.Data}
+	x := &Exchange{Line: e.Line, Time: e.Time, Probe: e.Probe, Channel: Channel{Session: e.Session}, first: e.Data}
 	var header [4]byte
 	rest := e.Data[copy(header[:], e.Data):]
 	x.CLA = header[0]

@@ -40,7 +40,8 @@ func (x *Exchange) CommandField() Field {
 	default:
 		start = append(start, byte(n))
 	}
-	f, sent := Hex("command", start), x.SentField()
+	f := Hex("command", start)
+	sent := x.SentField()
 	if sent.Masked != "" {
 		f.Masked = f.Value + sent.Masked
 	}

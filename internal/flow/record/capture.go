@@ -23,6 +23,7 @@ const (
 	versionFormat  = "gbau capture version %d"
 	tagEnd         = 0
 	tagDissector   = 12
+	probeMark      = " probe" // ends the first comment, where version 1 ignores further words
 	maxFailure     = 1000
 )
 
@@ -62,6 +63,9 @@ func (c *CaptureWriter) Write(e Event) error {
 	packet = append(packet, e.Response...)
 
 	comments := []string{fmt.Sprintf("%s > %s %d %d", e.From, e.To, len(e.Data), len(e.Response))}
+	if e.Probe {
+		comments[0] += probeMark
+	}
 	if e.Failure != "" {
 		comments = append(comments, strings.ToValidUTF8(e.Failure[:min(len(e.Failure), maxFailure)], "?"))
 	}
@@ -113,6 +117,7 @@ func ParsePacket(packet []byte, comments []string) (Event, error) {
 	e.To = to
 	e.Data = payload[:data:data]
 	e.Response = payload[size-response:]
+	e.Probe = strings.HasSuffix(comments[0], probeMark)
 	if len(comments) > 1 && response == 0 {
 		e.Failure = comments[1]
 	}

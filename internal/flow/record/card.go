@@ -8,11 +8,16 @@ import (
 
 // Card records the commands sent to t. The result has exactly the optional
 // interfaces of package apdu that t has, so recording never changes a run.
-func (r *Recorder) Card(t apdu.Transmitter) apdu.Transmitter {
+func (r *Recorder) Card(t apdu.Transmitter) apdu.Transmitter { return r.card(t, false) }
+
+// Probes is Card for commands that test the card, and that no terminal would send. It marks them so.
+func (r *Recorder) Probes(t apdu.Transmitter) apdu.Transmitter { return r.card(t, true) }
+
+func (r *Recorder) card(t apdu.Transmitter, probes bool) apdu.Transmitter {
 	if r == nil {
 		return t
 	}
-	c := card{r, t}
+	c := card{r, t, probes}
 	atr, hasATR := t.(apdu.ATRReader)
 	transactor, transacts := t.(apdu.Transactor)
 	plainReset, resets := t.(apdu.Resetter)
@@ -66,10 +71,11 @@ func (r *Recorder) Card(t apdu.Transmitter) apdu.Transmitter {
 type card struct {
 	recorder *Recorder
 	next     apdu.Transmitter
+	probes   bool
 }
 
 func (c card) Transmit(command []byte) ([]byte, error) {
-	e := Event{Kind: APDU, From: ME, To: UICC, Data: bytes.Clone(command)}
+	e := Event{Kind: APDU, From: ME, To: UICC, Data: bytes.Clone(command), Probe: c.probes}
 	response, err := c.next.Transmit(command)
 	switch {
 	case err != nil:

@@ -10,6 +10,7 @@ import (
 
 	"example.com/gbau/apdu"
 	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/internal/flow/tracefile"
 )
 
@@ -96,7 +97,7 @@ func Read(r io.Reader) ([]Step, error) {
 		number++
 		command, e, err := cutExpectation(strings.TrimSuffix(line, "\n"))
 		if err != nil {
-			return nil, &tracefile.Problem{Line: number, Reason: err.Error()}
+			return nil, &record.Problem{Line: number, Reason: err.Error()}
 		}
 		plain.WriteString(command + "\n")
 		if e != nil {
@@ -115,7 +116,7 @@ func Read(r io.Reader) ([]Step, error) {
 	for _, e := range expected {
 		step := commandAt(steps, e.line)
 		if step == nil || step.Expected != nil {
-			return nil, &tracefile.Problem{Line: e.line, Reason: "this expected status word has no command of its own"}
+			return nil, &record.Problem{Line: e.line, Reason: "this expected status word has no command of its own"}
 		}
 		step.Expected = e.Expectation
 	}

@@ -84,13 +84,13 @@ func (b *budget) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func readCapture(r io.Reader, open captureOpener, h record.Handler) (Format, error) {
+func readCapture(r io.Reader, open captureOpener, h record.Handler) (string, error) {
 	in := &budget{r, MaxPacket}
 	next, err := open(in)
 	if err != nil {
 		return "", err
 	}
-	var format Format
+	var format string
 	for number := 1; ; number++ {
 		in.left = MaxPacket
 		p, err := next()
@@ -121,7 +121,7 @@ func readCapture(r io.Reader, open captureOpener, h record.Handler) (Format, err
 	}
 }
 
-func endCapture(format Format, number int, err error, h record.Handler) (Format, error) {
+func endCapture(format string, number int, err error, h record.Handler) (string, error) {
 	reason := "the capture is damaged from here on: " + err.Error()
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		reason = "the file ends in the middle of a packet"

@@ -24,7 +24,7 @@ var elision = regexp.MustCompile(`(?i)^[-\[(<{* ]*(\.\.\.+|…|[-.… \w]*\b(sni
 
 const maxElision = 40
 
-func readText(r io.Reader, h record.Handler) (Format, error) {
+func readText(r io.Reader, h record.Handler) (string, error) {
 	lines := newLineReader(r)
 	format, held, err := detect(lines)
 	if err != nil {

@@ -13,18 +13,12 @@ import (
 	"example.com/gbau/internal/flow/record"
 )
 
-// Names that the command line still uses.
-type (
-	Problem = record.Problem
-	Format  = string
-)
-
 // ErrUnknownFormat reports a file in which no APDU was found.
 var ErrUnknownFormat = errors.New("no APDUs found: gbau reads scriptor scripts and output, logs of pcscd --apdu, " +
 	"pySim, opensc-tool, AT+CSIM and AT+CGLA, GSMTAP captures, and its own --pcap files")
 
 // Read hands a recording to h. Damage that leaves part of the file readable is a Problem, not an error.
-func Read(r io.Reader, h record.Handler) (Format, error) {
+func Read(r io.Reader, h record.Handler) (string, error) {
 	h = record.Tapped(r, h)
 	in := bufio.NewReaderSize(r, 64<<10)
 	magic, err := in.Peek(4)

@@ -12,8 +12,8 @@ import (
 
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/flags"
+	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/internal/flow/script"
-	"example.com/gbau/internal/flow/tracefile"
 )
 
 const promptHelp = `Type a command in hex, such as 00 A4 00 04 02 3F 00; its answer is fetched and decoded.
@@ -74,7 +74,7 @@ func editLine(fd int, editor *term.Terminal) (string, error) {
 
 func runTyped(runner *script.Runner, typed string) error {
 	steps, err := script.Read(strings.NewReader(typed))
-	if problem, ok := errors.AsType[*tracefile.Problem](err); ok {
+	if problem, ok := errors.AsType[*record.Problem](err); ok {
 		return errors.New(problem.Reason)
 	}
 	for _, step := range steps {

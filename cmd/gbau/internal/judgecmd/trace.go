@@ -21,7 +21,7 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/flow/decode"
-	"example.com/gbau/internal/flow/tracefile"
+	"example.com/gbau/internal/flow/record"
 )
 
 type traceFlags struct {
@@ -77,11 +77,11 @@ func (f *traceFlags) run(cmd *cobra.Command, args []string) error {
 	defer in.Close()
 
 	view := newTraceView(cmd, f)
-	result, err := conform.Trace(tracefile.Tap{Reader: flushingReader{in, view.out}, Handler: view}, f.config)
+	result, err := conform.Trace(record.Tap{Reader: flushingReader{in, view.out}, Handler: view}, f.config)
 	view.flush()
 	if err == nil && view.shown == 0 && len(result.Unreadable) > 0 {
 		first := result.Unreadable[0]
-		err = fmt.Errorf("nothing in it can be read; %s %d: %s", view.format.Unit(), first.Line, first.Reason)
+		err = fmt.Errorf("nothing in it can be read; %s %d: %s", view.source.Unit, first.Line, first.Reason)
 	}
 	if err != nil {
 		err = cli.BadInput(fmt.Errorf("%s: %w", name, err))
@@ -90,7 +90,7 @@ func (f *traceFlags) run(cmd *cobra.Command, args []string) error {
 	}
 
 	page := f.page(name, result, view)
-	for _, note := range unreadableNotes(result, view.format) {
+	for _, note := range unreadableNotes(result, view.source.Unit) {
 		fmt.Fprintf(cmd.ErrOrStderr(), "gbau: %s: %s\n", text.Safe(name), text.Safe(note))
 	}
 	if err := cmp.Or(view.finish(result, page), f.reports.Write(page)); err != nil {
@@ -169,7 +169,7 @@ func (f *traceFlags) page(name string, result conform.TraceReport, view *traceVi
 	page := report.Page{
 		Title:    "gbau trace: " + filepath.Base(name),
 		Facts:    []decode.Field{decode.Text("Recording", fmt.Sprintf("%s, %d card exchanges", result.Format, view.exchanges))},
-		Notes:    unreadableNotes(result, view.format),
+		Notes:    unreadableNotes(result, view.source.Unit),
 		Findings: result.Findings,
 		Messages: view.kept,
 		ShowKeys: f.config.ShowKeys,
@@ -191,13 +191,13 @@ func (f *traceFlags) page(name string, result conform.TraceReport, view *traceVi
 	return page
 }
 
-func unreadableNotes(result conform.TraceReport, format tracefile.Format) []string {
+func unreadableNotes(result conform.TraceReport, unit string) []string {
 	var notes []string
 	for _, u := range result.Unreadable {
-		notes = append(notes, fmt.Sprintf("%s %d: %s", format.Unit(), u.Line, u.Reason))
+		notes = append(notes, fmt.Sprintf("%s %d: %s", unit, u.Line, u.Reason))
 	}
 	if more := result.UnreadableCount - len(result.Unreadable); more > 0 {
-		notes = append(notes, fmt.Sprintf("%d more %ss cannot be read", more, format.Unit()))
+		notes = append(notes, fmt.Sprintf("%d more %ss cannot be read", more, unit))
 	}
 	return notes
 }

@@ -24,7 +24,7 @@ type traceView struct {
 	flags   *traceFlags
 	out     *bufio.Writer
 	decoder decode.Decoder
-	format  tracefile.Format
+	source  record.Source
 
 	ladder *report.Ladder
 	list   *report.ExchangeList
@@ -43,12 +43,12 @@ func newTraceView(cmd *cobra.Command, set *traceFlags) *traceView {
 	return v
 }
 
-// Start implements tracefile.Handler.
-func (v *traceView) Start(format tracefile.Format) {
-	v.format = format
+// Start implements record.Handler.
+func (v *traceView) Start(source record.Source) {
+	v.source = source
 	if v.list == nil && !v.flags.quiet {
 		options := report.LadderOptions{ShowKeys: v.flags.config.ShowKeys, Colour: cli.UseColour(v.cmd.OutOrStdout()), Fold: v.flags.fold, Numbers: true}
-		if format != tracefile.FormatGBAU {
+		if source.Format != tracefile.FormatGBAU {
 			options.Lanes = []record.Party{record.UICC, record.ME}
 		}
 		v.ladder = report.NewLadder(v.out, options)
@@ -58,7 +58,7 @@ func (v *traceView) Start(format tracefile.Format) {
 	}
 }
 
-// Event implements tracefile.Handler.
+// Event implements record.Handler.
 func (v *traceView) Event(e record.Event) {
 	if e.Kind != record.Gap {
 		v.shown++
@@ -66,10 +66,10 @@ func (v *traceView) Event(e record.Event) {
 	v.decoder.Event(e)
 }
 
-// Problem implements tracefile.Handler.
-func (v *traceView) Problem(p tracefile.Problem) {
+// Problem implements record.Handler.
+func (v *traceView) Problem(p record.Problem) {
 	v.decoder.Flush()
-	note := decode.NewNote(record.ME, fmt.Sprintf("Unreadable %s %d: %s", v.format.Unit(), p.Line, p.Reason))
+	note := decode.NewNote(record.ME, fmt.Sprintf("Unreadable %s %d: %s", v.source.Unit, p.Line, p.Reason))
 	note.Line = p.Line
 	v.message(note)
 }
@@ -121,7 +121,7 @@ func (v *traceView) finish(result conform.TraceReport, page report.Page) error {
 		facts = append(facts, cli.NewField(f.Name, f.Value))
 	}
 	if result.UnreadableCount > 0 {
-		facts = append(facts, cli.NewField("Unreadable", fmt.Sprintf("%d of its %ss, so the verdicts cover only the rest", result.UnreadableCount, v.format.Unit())))
+		facts = append(facts, cli.NewField("Unreadable", fmt.Sprintf("%d of its %ss, so the verdicts cover only the rest", result.UnreadableCount, v.source.Unit)))
 	}
 	cli.PrintFields(v.out, facts...)
 	fmt.Fprintln(v.out)

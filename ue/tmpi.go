@@ -11,7 +11,7 @@ import (
 // deriveTMPI derives the name for the next bootstrap (TS 33.220 B.4). Without it
 // the UE uses its IMPI, so a card's refusal is no reason to fail.
 func (u *UE) deriveTMPI(bsfName string) error {
-	key, err := u.compute(gba.Published.NAFID(bsfName, gba.ProtocolTMPI))
+	key, err := u.compute(u.dialect.NAFID(bsfName, gba.ProtocolTMPI))
 	if err == nil {
 		u.tmpi = gba.TMPI(key)
 	}

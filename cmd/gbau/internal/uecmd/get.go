@@ -19,6 +19,7 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/wire/ua"
+	"example.com/gbau/internal/wire/ub"
 	"example.com/gbau/ue"
 )
 
@@ -131,9 +132,7 @@ func (f *getFlags) request(cmd *cobra.Command, target string) (*http.Request, er
 	if err := cli.RefuseOverwrite(f.output, cli.InputFiles(cmd)); err != nil {
 		return nil, err
 	}
-	if !strings.Contains(target, "://") {
-		target = "http://" + target
-	}
+	target = ub.WithScheme(target)
 	method := http.MethodGet
 	var body []byte
 	var err error

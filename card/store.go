@@ -102,7 +102,8 @@ func (s *store) hiddenPrefix() string { return "." + filepath.Base(s.path) + "."
 // takeLock tries again if the file that it locked has just been removed by its last holder.
 func takeLock(path string) (*flock.Flock, error) {
 	for range 100 {
-		lock := flock.New(path)
+		// A lock file that root leaves behind must not shut out the card's owner.
+		lock := flock.New(path, flock.SetPermissions(0o644))
 		locked, err := lock.TryLock()
 		if err != nil {
 			return nil, err

@@ -1,4 +1,7 @@
 // Package safefile writes files whole or not at all, durably, and for their owner alone.
+//
+// safefile.go replaces and creates files; path.go finds what a name stands for;
+// private.go keeps a file that is written in place from other users.
 package safefile
 
 import (
@@ -11,33 +14,46 @@ import (
 	"runtime"
 )
 
-// Write replaces the file at path, or creates it, with mode 0600.
+// syncFile is a variable so that a test can see what is made durable, and when.
+var syncFile = (*os.File).Sync
+
+// Write replaces the file at path, or creates it, with mode 0600. It keeps its owner and group.
 func Write(path string, content []byte) error { return Stream(path, writing(content)) }
 
 // Stream is Write for content that fill produces. If fill fails, path is left as it was.
+// A pipe, a device or an open descriptor, such as /dev/stdout, is written as it stands.
 func Stream(path string, fill func(io.Writer) error) error {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
+	target := Resolve(path)
+	if replaceable(target) {
+		return publish(target, fill, func(f *os.File) error { return keepOwner(f, target) }, os.Rename)
 	}
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() && !info.IsDir() {
-		return streamInPlace(path, fill)
+	f, err := Open(path)
+	if err != nil {
+		return err
 	}
-	return publish(path, fill, os.Rename)
+	return errors.Join(fill(f), f.Close())
+}
+
+// WritePublic is Write for a file without secrets, which every user may read.
+func WritePublic(path string, content []byte) error {
+	return publish(path, writing(content), func(f *os.File) error { return f.Chmod(0o644) }, os.Rename)
 }
 
 // Create is Write for a new file: if path exists, the error is fs.ErrExist.
 func Create(path string, content []byte) error {
-	return publish(path, writing(content), func(temporary, path string) error {
-		err := os.Link(temporary, path)
-		if err == nil || errors.Is(err, fs.ErrExist) {
-			return err
-		}
-		// FAT and some network file systems have no hard links.
-		if _, err := os.Lstat(path); err == nil {
-			return fs.ErrExist
-		}
-		return os.Rename(temporary, path)
-	})
+	return publish(path, writing(content), func(*os.File) error { return nil }, moveIfAbsent)
+}
+
+func moveIfAbsent(temporary, path string) error {
+	err := os.Link(temporary, path)
+	if err == nil || errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	// FAT and some network file systems have no hard links.
+	if _, err := os.Lstat(path); err == nil {
+		return fs.ErrExist
+	}
+	return os.Rename(temporary, path)
 }
 
 func writing(content []byte) func(io.Writer) error {
@@ -47,16 +63,8 @@ func writing(content []byte) func(io.Writer) error {
 	}
 }
 
-// streamInPlace serves pipes and devices, which a rename would destroy.
-func streamInPlace(path string, fill func(io.Writer) error) error {
-	f, err := os.OpenFile(path, os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	return errors.Join(fill(f), f.Close())
-}
-
-func publish(path string, fill func(io.Writer) error, move func(temporary, path string) error) error {
+// publish fills a temporary file, sets who may use it, and moves it to path.
+func publish(path string, fill func(io.Writer) error, permit func(*os.File) error, move func(temporary, path string) error) error {
 	dir := filepath.Dir(path)
 	f, err := os.CreateTemp(dir, "."+filepath.Base(path)+".*.tmp")
 	if err != nil {
@@ -71,7 +79,8 @@ func publish(path string, fill func(io.Writer) error, move func(temporary, path 
 		return err
 	}
 	for _, step := range []func() error{
-		f.Sync,
+		func() error { return permit(f) },
+		func() error { return syncFile(f) },
 		f.Close,
 		func() error { return move(f.Name(), path) },
 		func() error { return syncDir(dir) },
@@ -100,5 +109,5 @@ func syncDir(dir string) error {
 		return err
 	}
 	defer d.Close()
-	return d.Sync()
+	return syncFile(d)
 }

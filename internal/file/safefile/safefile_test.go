@@ -1,6 +1,7 @@
 package safefile
 
 import (
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -57,4 +58,39 @@ func TestWriteFollowsALinkAndHidesTheFile(t *testing.T) {
 	info, err := os.Stat(path)
 	require.NoError(t, err)
 	assert.EqualValues(t, 0o600, info.Mode().Perm())
+}
+
+func TestContentIsSyncedBeforeTheRenameAndTheDirectoryAfter(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("directories cannot be synced")
+	}
+	for name, write := range map[string]func(string, []byte) error{"Write": Write, "Create": Create} {
+		path := filepath.Join(t.TempDir(), "file")
+		var synced []string
+		watchSyncs(t, func(f *os.File) error {
+			what := "the directory"
+			if b, err := os.ReadFile(f.Name()); err == nil {
+				what = string(b)
+			}
+			_, err := os.Stat(path)
+			synced = append(synced, fmt.Sprintf("%s, in place: %t", what, err == nil))
+			return nil
+		})
+		require.NoError(t, write(path, []byte("the content")))
+		assert.Equal(t, []string{"the content, in place: false", "the directory, in place: true"}, synced, name)
+	}
+}
+
+func TestAFailedSyncLeavesTheOldFile(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "file")
+	require.NoError(t, Write(path, []byte("old")))
+	watchSyncs(t, func(*os.File) error { return io.ErrShortWrite })
+	assert.ErrorIs(t, Write(path, []byte("new")), io.ErrShortWrite)
+	assert.Equal(t, "old", content(t, path))
+}
+
+func watchSyncs(t *testing.T, watch func(*os.File) error) {
+	before := syncFile
+	syncFile = watch
+	t.Cleanup(func() { syncFile = before })
 }

@@ -1,10 +1,8 @@
 package recording
 
 import (
-	"cmp"
 	"fmt"
 	"io"
-	"os"
 	"sync"
 
 	"github.com/spf13/cobra"
@@ -39,16 +37,14 @@ type Recording struct {
 	flags  Flags
 	stderr io.Writer
 
-	mu       sync.Mutex
-	closed   bool
-	hidden   bool
-	decoder  decode.Decoder
-	ladders  []*report.Ladder
-	keeping  bool
-	kept     []decode.Message
-	file     *os.File
-	capture  *record.CaptureWriter
-	writeErr error
+	mu      sync.Mutex
+	closed  bool
+	hidden  bool
+	decoder decode.Decoder
+	ladders []*report.Ladder
+	keeping bool
+	kept    []decode.Message
+	capture *capture
 }
 
 // Start begins what the flags ask for. The ladder has the given lanes, or all five.
@@ -59,34 +55,17 @@ func (f *Flags) Start(cmd *cobra.Command, lanes ...record.Party) (*Recording, er
 		if err := cli.RefuseOverwrite(f.PCAP, cli.InputFiles(cmd)); err != nil {
 			return nil, err
 		}
-		if err := r.createCapture(); err != nil {
+		capture, err := openCapture(f.PCAP)
+		if err != nil {
 			return nil, cli.BadInput(fmt.Errorf("--pcap: %w", err))
 		}
+		r.capture = capture
 		r.enable()
 	}
 	if f.Trace {
 		r.Draw(r.stderr, false, lanes...)
 	}
 	return r, nil
-}
-
-func (r *Recording) createCapture() (err error) {
-	r.file, err = os.OpenFile(r.flags.PCAP, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	// A file that was there keeps its mode unless it is set. A pipe to Wireshark is left alone.
-	info, err := r.file.Stat()
-	if err == nil && info.Mode().IsRegular() {
-		err = r.file.Chmod(0o600)
-	}
-	if err == nil {
-		r.capture, err = record.NewCaptureWriter(r.file)
-	}
-	if err != nil {
-		_ = r.file.Close()
-	}
-	return err
 }
 
 func (r *Recording) enable() {
@@ -153,8 +132,8 @@ func (r *Recording) event(e record.Event) {
 	if r.closed {
 		return
 	}
-	if r.capture != nil && r.writeErr == nil {
-		r.writeErr = r.capture.Write(e)
+	if r.capture != nil {
+		r.capture.write(e)
 	}
 	r.decoder.Event(e)
 }
@@ -183,10 +162,10 @@ func (r *Recording) Close() error {
 	for _, ladder := range r.ladders {
 		_ = ladder.Flush() // a closed pipe must not fail the run that it was watching
 	}
-	if r.file == nil {
+	if r.capture == nil {
 		return nil
 	}
-	if err := cmp.Or(r.writeErr, r.file.Close()); err != nil {
+	if err := r.capture.close(); err != nil {
 		return cli.BadInput(fmt.Errorf("--pcap: the capture is incomplete: %w", err))
 	}
 	fmt.Fprintf(r.stderr, "Recorded in %s, which holds raw bytes: keys and PINs are not masked.\n", r.flags.PCAP)
@@ -195,7 +174,19 @@ func (r *Recording) Close() error {
 
 // Finish is Close for a defer: it sets *err unless the command has already failed.
 func (r *Recording) Finish(err *error) {
+	if *err != nil {
+		r.discardEmptyCapture()
+	}
 	if closeErr := r.Close(); *err == nil {
 		*err = closeErr
+	}
+}
+
+func (r *Recording) discardEmptyCapture() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.capture != nil && r.capture.empty() {
+		r.capture.discard()
+		r.capture = nil
 	}
 }

@@ -2,7 +2,6 @@ package hss
 
 import (
 	"context"
-	"crypto/rand"
 	"crypto/subtle"
 	"errors"
 	"fmt"
@@ -39,7 +38,8 @@ type Config struct {
 	Logger *slog.Logger
 	// Observe, if set, is told of each request: "zh", the result code, and the time taken.
 	Observe func(iface, result string, took time.Duration)
-	// Rand is the source of RAND. Nil means crypto/rand.
+	// Rand is the source of RAND, for tests. Nil means crypto/rand, and only then can a RAND
+	// show whether an AUTS is new or replayed.
 	Rand io.Reader
 }
 
@@ -100,11 +100,12 @@ func (s *Server) answer(ctx context.Context, request *zh.Request) (*zh.Answer, e
 	engine := sub.Keys.Engine()
 	first := sub.SQN.SEQ() + 1 - uint64(request.Vectors)
 	for i := range answer.Vectors {
-		challenge := &answer.Vectors[i].RAND
-		if err := s.random(challenge); err != nil {
+		sqn := reservation.SQN(first + uint64(i))
+		challenge, err := s.newRAND(sub.Keys, sqn)
+		if err != nil {
 			return nil, fmt.Errorf("no randomness for RAND: %w", err)
 		}
-		answer.Vectors[i] = engine.Vector(*challenge, reservation.SQN(first+uint64(i)), sub.AMF)
+		answer.Vectors[i] = engine.Vector(challenge, sqn, sub.AMF)
 	}
 	return answer, nil
 }
@@ -124,6 +125,7 @@ func (s *Server) reserve(ctx context.Context, request *zh.Request, r Reservation
 	}
 	s.config.Logger.Info("resynchronising", "impi", request.IMPI, "sqn_hss", uint64(sub.SQN), "sqn_card", uint64(r.SQNMS))
 	r.Resync = true
+	r.Refused = s.sqnOf(sub.Keys, request.Resync.RAND)
 	r.Count = max(r.Count, 1)
 	return s.config.Store.Reserve(ctx, request.IMPI, r)
 }
@@ -142,15 +144,4 @@ func verifyAUTS(sub *Subscriber, resync *zh.Resync) (aka.SQN, error) {
 		return 0, fmt.Errorf("%w: the card computed the MAC-S of its AUTS with the real AMF, and not with 0000", zh.ErrRejected)
 	}
 	return 0, fmt.Errorf("%w: the AUTS was not made with this subscriber's keys and that RAND", zh.ErrRejected)
-}
-
-func (s *Server) random(r *aka.RAND) (err error) {
-	if s.config.Rand == nil {
-		_, err = rand.Read(r[:])
-		return err
-	}
-	s.randMu.Lock()
-	defer s.randMu.Unlock()
-	_, err = io.ReadFull(s.config.Rand, r[:])
-	return err
 }

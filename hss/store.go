@@ -33,6 +33,10 @@ type Reservation struct {
 	// The numbers must then be ones that this card will accept.
 	Resync bool
 	SQNMS  aka.SQN
+	// Refused is the SQN of the challenge that the card refused, or 0 if that is not known.
+	// Unless it shows the AUTS to be an old one, values that were taken before are taken again
+	// when the card can accept no others.
+	Refused aka.SQN
 }
 
 // SQN returns the sequence number that has this SEQ, in the slot whose turn it is.

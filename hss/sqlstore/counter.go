@@ -14,6 +14,7 @@ import (
 // It usually only rises. But a card refuses a SEQ that is too far ahead of its own, and the only
 // cure is to come down to the card. So that no SEQ is issued twice even then, the counter notes
 // the run of values that it leaves whenever it jumps, and steps over those runs later.
+// Only a card that would otherwise be locked out gets a SEQ again.
 type counter struct {
 	sqn   aka.SQN
 	start uint64 // SEQ before the first of the present run
@@ -28,6 +29,11 @@ const (
 	nearJump = 1 << 16
 	maxRuns  = 32
 	runSize  = 16
+
+	// lately is how many SEQ may be issued between a challenge and its AUTS.
+	lately = 1 << 16
+	// minDelta is the least jump of SEQ that every card is taken to accept.
+	minDelta = 2 * lately
 )
 
 // newRuns is the runs column of a new subscriber. Without one, the run starts at 0.
@@ -106,11 +112,7 @@ func (c *counter) note(left run) {
 func (c *counter) take(r hss.Reservation) error {
 	count := uint64(r.Count)
 	if r.Resync {
-		// An AUTS that is old or replayed changes nothing as long as the card would take what comes next.
-		card := aka.NewSQNArray(r.SQNMS)
-		if next := c.free(count) + count; c.sqn.SEQ() < r.SQNMS.SEQ() || next > aka.MaxSQN.SEQ() || !card.Fresh(r.SQN(next)) {
-			c.move(r.SQNMS)
-		}
+		c.resynchronise(r)
 	}
 	after := c.free(count)
 	if after+count > aka.MaxSQN.SEQ() {
@@ -119,6 +121,64 @@ func (c *counter) take(r hss.Reservation) error {
 	c.move(aka.NewSQN(after, 0))
 	c.sqn = r.SQN(after + count)
 	return nil
+}
+
+// resynchronise brings the counter within the card's reach. An AUTS that is old or replayed
+// changes nothing as long as the card would take what comes next, and never brings back a SEQ.
+func (c *counter) resynchronise(r hss.Reservation) {
+	isNew := r.Refused == 0 || c.issuedLately(r.Refused.SEQ())
+	if !isNew {
+		r.Refused = 0
+	}
+	behind := c.sqn.SEQ() < r.SQNMS.SEQ()
+	if !behind && c.reaches(r) {
+		return
+	}
+	moved := *c
+	moved.move(r.SQNMS)
+	switch {
+	case moved.reaches(r):
+	case isNew:
+		moved.reissue(c.sqn.SEQ())
+	case !behind:
+		return
+	}
+	*c = moved
+}
+
+// reaches reports whether the card would take the next values. One that refused a SEQ far
+// above its own has shown a limit, which may be lower than the usual one.
+func (c *counter) reaches(r hss.Reservation) bool {
+	count := uint64(r.Count)
+	next := c.free(count) + count
+	if r.Refused.SEQ() > r.SQNMS.SEQ()+minDelta && next >= r.Refused.SEQ() {
+		return false
+	}
+	card := aka.NewSQNArray(r.SQNMS)
+	return next <= aka.MaxSQN.SEQ() && card.Fresh(r.SQN(next))
+}
+
+// issuedLately reports whether seq is among the last of the present run.
+func (c *counter) issuedLately(seq uint64) bool {
+	last := c.sqn.SEQ()
+	wasLeft := slices.ContainsFunc(c.spent, func(r run) bool { return seq > r.from && seq <= r.to })
+	return seq <= last && last-seq < lately && !wasLeft
+}
+
+// reissue forgets that the values above the present one were issued, since the card has accepted
+// none of them. The late ones before last stay spent, so that no AUTS for them is ever new again.
+func (c *counter) reissue(last uint64) {
+	card := c.sqn.SEQ()
+	var kept []run
+	for _, r := range c.spent {
+		if r.from < card {
+			kept = append(kept, run{r.from, min(r.to, card)})
+		}
+	}
+	c.spent = kept
+	if last > card+minDelta {
+		c.note(run{last - lately, last})
+	}
 }
 
 // free returns the first SEQ, from the present one on, that count unused ones follow.

@@ -60,11 +60,11 @@ func (s *Store) Import(ctx context.Context, subscribers iter.Seq2[hss.Subscriber
 		return ImportResult{}, err
 	}
 	im := importer{ImportOptions: options, impis: map[string]int64{}}
-	begin := s.engine.beginWrite
+	mode := writing
 	if options.DryRun {
-		begin = s.engine.beginRead
+		mode = reading
 	}
-	err = s.inTransaction(ctx, ctx.Done(), begin, func(tx *session) error {
+	err = s.inTransaction(ctx, ctx.Done(), mode, func(tx *session) error {
 		im.tx = tx
 		return tx.passInOrder(ctx, func() error { return im.all(ctx, staged) })
 	})

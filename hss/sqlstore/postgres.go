@@ -38,6 +38,7 @@ var postgresEngine = engine{
 	// Everyone locks rows in the order of their ids, so there is no deadlock.
 	byID:     "SELECT " + columns + " FROM gbau_subscribers s WHERE id = ANY($1::text::bigint[]) ORDER BY id FOR UPDATE",
 	byIMPI:   "SELECT impi, id FROM gbau_subscribers WHERE impi = ANY($1::text[])",
+	probe:    "UPDATE gbau_version SET version = version",
 	numbered: true,
 	brackets: "{}",
 	strings:  func(list []string) (any, error) { return list, nil },
@@ -53,11 +54,11 @@ func isPostgres(database string) bool {
 	return strings.HasPrefix(database, "postgres://") || strings.HasPrefix(database, "postgresql://")
 }
 
-func openPostgres(ctx context.Context, url string) (*sql.DB, error) {
+func openPostgres(ctx context.Context, url string) (*sql.DB, guard, error) {
 	config, err := pgx.ParseConfig(url)
 	if err != nil {
 		// The parser's message may quote the password.
-		return nil, errors.New("the URL or one of its options is not valid; " +
+		return nil, nil, errors.New("the URL or one of its options is not valid; " +
 			"write postgres://USER:PASSWORD@HOST:PORT/NAME, with special characters percent-encoded")
 	}
 	if config.ConnectTimeout == 0 {
@@ -65,9 +66,9 @@ func openPostgres(ctx context.Context, url string) (*sql.DB, error) {
 	}
 	db := stdlib.OpenDB(*config)
 	if err := setUpPostgres(ctx, db); err != nil {
-		return nil, errors.Join(err, db.Close())
+		return nil, nil, errors.Join(err, db.Close())
 	}
-	return db, nil
+	return db, noFile{}, nil
 }
 
 func setUpPostgres(ctx context.Context, db *sql.DB) error {
@@ -98,6 +99,13 @@ func setUpPostgres(ctx context.Context, db *sql.DB) error {
 	}
 	return tx.Commit()
 }
+
+// noFile is PostgreSQL's guard: the server looks after its files.
+type noFile struct{}
+
+func (noFile) prepare(context.Context, <-chan struct{}, *session) error { return nil }
+func (noFile) check() error                                             { return nil }
+func (noFile) release()                                                 {}
 
 // sqnColumn is PostgreSQL's ledger: the SQN stays in the row, so that servers lock only the
 // subscribers they are serving.

@@ -164,15 +164,15 @@ func (s *Store) commitLoop() {
 func (s *Store) commit(batch []*request) error {
 	ctx, cancel := s.engine.bound(s.life)
 	defer cancel()
-	begin := s.engine.beginRead
+	mode := reading
 	identities := make([]string, len(batch))
 	for i, r := range batch {
 		identities[i] = r.identity
 		if r.Count > 0 {
-			begin = s.engine.beginWrite
+			mode = writing
 		}
 	}
-	return s.inTransaction(ctx, s.life.Done(), begin, func(tx *session) error {
+	return s.inTransaction(ctx, s.life.Done(), mode, func(tx *session) error {
 		rows, err := tx.find(ctx, identities)
 		if err != nil {
 			return err

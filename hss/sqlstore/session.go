@@ -21,6 +21,7 @@ type engine struct {
 	beginWrite string
 	byID       string // rows for a list of ids, locked for the transaction
 	byIMPI     string // impi and id for a list of IMPIs
+	probe      string // a write that changes nothing
 	numbered   bool   // parameters must be $1, which SQLite binds slowly when there are many
 	brackets   string // around a list of numbers
 	strings    func([]string) (any, error)
@@ -28,6 +29,16 @@ type engine struct {
 	bound      func(context.Context) (context.Context, context.CancelFunc)
 	turn       time.Duration // how long a server may work before it lets other processes in
 	newLedger  func() ledger
+}
+
+// A guard looks after the files that a database is kept in.
+type guard interface {
+	// prepare comes before each transaction that writes.
+	prepare(ctx context.Context, stop <-chan struct{}, s *session) error
+	// check reports whether what is committed can be found again.
+	check() error
+	// release follows the close of the last connection.
+	release()
 }
 
 // A ledger keeps the SQNs of the subscribers that exist.

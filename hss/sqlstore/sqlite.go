@@ -6,11 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
-	"net/url"
-	"os"
-	"path/filepath"
-	"strings"
 
 	"modernc.org/sqlite"
 	sqlite3 "modernc.org/sqlite/lib"
@@ -41,7 +36,9 @@ var sqliteEngine = engine{
 	beginWrite: "BEGIN IMMEDIATE",
 	byID:       "SELECT " + columns + " FROM json_each($1) j CROSS JOIN gbau_subscribers s ON s.id = j.value",
 	byIMPI:     "SELECT s.impi, s.id FROM json_each($1) j CROSS JOIN gbau_subscribers s ON s.impi = j.value",
-	brackets:   "[]",
+	// More pages than a batch of vectors takes, so that this fails whenever that would.
+	probe:    "INSERT INTO gbau_sqn_log VALUES (0, zeroblob(16384)); DELETE FROM gbau_sqn_log WHERE id = 0",
+	brackets: "[]",
 	strings: func(list []string) (any, error) {
 		b, err := json.Marshal(list)
 		return string(b), err
@@ -62,37 +59,29 @@ func sqliteCode(err error) int {
 	return 0
 }
 
-func openSQLite(ctx context.Context, path string) (*sql.DB, error) {
-	path, err := filepath.Abs(path)
-	if err != nil {
-		return nil, err
-	}
-	// SQLite would create the file readable by all. One that exists is not opened here, because
-	// closing it would drop the locks that this process holds on it.
-	if f, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600); err == nil {
-		if err := f.Close(); err != nil {
-			return nil, err
-		}
-	} else if !errors.Is(err, fs.ErrExist) {
-		return nil, errors.Unwrap(err)
-	}
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		return nil, errors.New("it is a directory; name a file in it")
-	}
-	uri := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")}
-	db, err := sql.Open("sqlite", uri.String())
-	if err != nil {
-		return nil, err
-	}
-	db.SetMaxIdleConns(0) // so a failed attempt leaves no transaction open
-	err = sqliteEngine.whenFree(ctx.Done(), func() error { return setUpSQLite(ctx, db) })
+func openSQLite(ctx context.Context, path string) (*sql.DB, guard, error) {
+	db, file, err := connectSQLite(ctx, path)
 	if sqliteCode(err) == sqlite3.SQLITE_NOTADB {
 		err = errors.New("it is not a subscriber database; a key file is loaded into one with `gbau hss import`")
 	}
+	return db, file, err
+}
+
+func connectSQLite(ctx context.Context, path string) (*sql.DB, *sqliteFile, error) {
+	file, err := findSQLiteFile(ctx, path)
 	if err != nil {
-		return nil, errors.Join(err, db.Close())
+		return nil, nil, err
 	}
-	return db, nil
+	db, err := sql.Open("sqlite", file.uri("mode=rw")) // a later connection must not create it again
+	if err != nil {
+		return nil, nil, err
+	}
+	db.SetMaxIdleConns(0) // so a failed attempt leaves no transaction open
+	err = sqliteEngine.whenFree(ctx.Done(), func() error { return setUpSQLite(ctx, db) })
+	if err != nil {
+		return nil, nil, errors.Join(err, db.Close())
+	}
+	return db, file, nil
 }
 
 // setUpSQLite writes nothing to a file that is not empty and not of a version that we know.

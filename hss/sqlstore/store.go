@@ -1,8 +1,12 @@
 // Package sqlstore keeps an HSS's subscribers in SQLite or PostgreSQL. Any number of processes may
 // share a database: each sees the others' changes at once, and no sequence number is handed out twice.
+//
+// counter.go keeps SQN_HE (TS 33.102), reserve.go batches commits, and row.go is the stored form.
+// sqlite.go, sqlitefile.go, sqnlog.go and postgres.go hold what differs between the two engines.
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -23,6 +27,7 @@ var errClosed = errors.New("the subscriber database is closed")
 type Store struct {
 	db     *sql.DB
 	engine *engine
+	guard  guard
 	free   chan *session // holds the one session that writes, while nobody uses it
 	queue  queue
 
@@ -34,7 +39,7 @@ type Store struct {
 
 // Open opens the SQLite file at a path, or the PostgreSQL database at a postgres:// URL. It creates
 // the file, readable only by its owner, and the tables if they are missing. A database of a newer
-// version is refused untouched.
+// version is refused untouched, and so is a file that stands beside another file's WAL.
 func Open(ctx context.Context, database string) (*Store, error) {
 	s := &Store{engine: &sqliteEngine, free: make(chan *session, 1), queue: queue{wake: make(chan struct{}, 1)}}
 	open := openSQLite
@@ -48,7 +53,7 @@ func Open(ctx context.Context, database string) (*Store, error) {
 		return nil, errors.New("a subscriber database is the path of a SQLite file, or a postgres:// URL")
 	}
 	var err error
-	s.db, err = open(ctx, database)
+	s.db, s.guard, err = open(ctx, database)
 	if err != nil {
 		return nil, fmt.Errorf("cannot open %s: %w", name, err)
 	}
@@ -59,6 +64,7 @@ func Open(ctx context.Context, database string) (*Store, error) {
 		s.end()
 		s.committer.Wait()
 		(<-s.free).close()
+		defer s.guard.release()
 		return s.db.Close()
 	})
 	return s, nil
@@ -70,19 +76,25 @@ var notAPath = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+:]+://|^postgres(ql)?:|(^
 // Close waits for the open transaction. Nothing is lost without it.
 func (s *Store) Close() error { return s.close() }
 
-// Ping reports whether the database answers.
+// Ping reports whether the database can be read and written, as every vector needs.
 func (s *Store) Ping(ctx context.Context) error {
-	if _, err := s.Get(ctx, ""); !errors.Is(err, hss.ErrNotFound) {
-		return err
-	}
-	return nil
+	return s.write(ctx, func(tx *session) error { return tx.exec(ctx, tx.probe) })
 }
 
-func (s *Store) inTransaction(ctx context.Context, stop <-chan struct{}, begin string, work func(*session) error) error {
+type access int
+
+const (
+	reading access = iota
+	writing
+)
+
+func (s *Store) inTransaction(ctx context.Context, stop <-chan struct{}, mode access, work func(*session) error) error {
 	select {
 	case tx := <-s.free:
 		defer func() { s.free <- tx }()
-		return tx.transact(ctx, stop, begin, func() error { return work(tx) })
+		err := s.transact(ctx, stop, tx, mode, work)
+		// Nothing is confirmed that went into a file which has lost its name.
+		return cmp.Or(s.guard.check(), err)
 	case <-ctx.Done():
 		return ctx.Err()
 	case <-s.life.Done():
@@ -90,14 +102,29 @@ func (s *Store) inTransaction(ctx context.Context, stop <-chan struct{}, begin s
 	}
 }
 
+func (s *Store) transact(ctx context.Context, stop <-chan struct{}, tx *session, mode access, work func(*session) error) error {
+	begin := s.engine.beginRead
+	if mode == writing {
+		begin = s.engine.beginWrite
+		if err := s.guard.prepare(ctx, stop, tx); err != nil {
+			return err
+		}
+	}
+	return tx.transact(ctx, stop, begin, func() error { return work(tx) })
+}
+
 func (s *Store) write(ctx context.Context, work func(*session) error) error {
-	return s.inTransaction(ctx, ctx.Done(), s.engine.beginWrite, work)
+	return s.inTransaction(ctx, ctx.Done(), writing, work)
 }
 
 // All yields every subscriber as of one moment, shorter IMSIs first and then in order, or ends with
 // an error. It holds up no writer.
 func (s *Store) All(ctx context.Context) iter.Seq2[hss.Subscriber, error] {
 	return func(yield func(hss.Subscriber, error) bool) {
+		if err := s.guard.check(); err != nil {
+			yield(hss.Subscriber{}, err)
+			return
+		}
 		tx := newSession(s.db, s.engine)
 		defer tx.close()
 		stopped := errors.New("the caller has had enough")

@@ -17,10 +17,14 @@ import (
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/service"
 	"example.com/gbau/hss/sqlstore"
+	"example.com/gbau/internal/file/safefile"
 )
 
 // Database is --db.
-type Database struct{ Name string }
+type Database struct {
+	Name    string
+	created bool
+}
 
 func AddDatabase(cmd *cobra.Command) *Database {
 	f := new(Database)
@@ -48,20 +52,53 @@ func (f *Database) Open(ctx context.Context, create bool) (*sqlstore.Store, erro
 	if !create && f.Missing() {
 		return nil, cli.BadInput(fmt.Errorf("%s does not exist: `gbau hss add` and `gbau hss import` create a database", f.shown()))
 	}
+	f.created = f.Missing()
 	store, err := sqlstore.Open(ctx, f.Name)
 	return store, StoreError(err)
 }
 
+// RemoveIfRefused takes back a database that a failing command created, since later commands
+// would take it for the user's. Defer it before the database is opened.
+func (f *Database) RemoveIfRefused(err *error) {
+	if *err == nil || !f.created {
+		return
+	}
+	path := safefile.Resolve(f.Name)
+	if isEmpty(path) && !inUse(path) {
+		_ = os.Remove(path) // the command's own error matters more
+	}
+}
+
+func isEmpty(path string) bool {
+	if info, err := os.Stat(path); err != nil || info.Size() == 0 {
+		return true
+	}
+	store, err := sqlstore.Open(context.Background(), path)
+	if err != nil {
+		return false
+	}
+	defer store.Close()
+	for range store.All(context.Background()) {
+		return false
+	}
+	return true
+}
+
+// inUse reports whether another process has the database open.
+func inUse(path string) bool {
+	_, err := os.Stat(path + "-wal")
+	return err == nil
+}
+
 // Serve opens or creates the database for a service, which watches and closes it.
 func (f *Database) Serve(s *service.Service) (*sqlstore.Store, error) {
-	isNew := f.Missing()
 	store, err := f.Open(s.Cmd.Context(), true)
 	if err != nil {
 		return nil, err
 	}
 	s.OnShutdown(func(context.Context) error { return store.Close() })
 	s.Health("database", store.Ping)
-	if isNew {
+	if f.created {
 		s.Logger.Warn("created an empty database: add subscribers with `gbau hss add` or `gbau hss import`", "db", f.Name)
 	}
 	// This also loads the sequence numbers, which the first request would otherwise wait for.

@@ -36,11 +36,12 @@ flag overrules it.
 	profile := addSubscriberFlags(cmd)
 	profile.addOwnFlags()
 	imsi := cmd.Flags().String("imsi", "", "the subscriber's `IMSI`")
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		s, err := subscriberFromFlags(*imsi, keys, profile)
 		if err != nil {
 			return err
 		}
+		defer db.RemoveIfRefused(&err)
 		store, err := db.Open(cmd.Context(), true)
 		if err != nil {
 			return err

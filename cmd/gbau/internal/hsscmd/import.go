@@ -46,7 +46,7 @@ a lower SQN.
 	return cmd
 }
 
-func (f *importFlags) run(cmd *cobra.Command, name string) error {
+func (f *importFlags) run(cmd *cobra.Command, name string) (err error) {
 	params, err := f.defaults.FileDefaults()
 	err = cmp.Or(err, f.profile.load())
 	if err != nil {
@@ -71,6 +71,7 @@ func (f *importFlags) run(cmd *cobra.Command, name string) error {
 		defer os.RemoveAll(dir)
 		f.db.Name = filepath.Join(dir, "empty.db")
 	}
+	defer f.db.RemoveIfRefused(&err)
 	store, err := f.db.Open(cmd.Context(), true)
 	if err != nil {
 		return err

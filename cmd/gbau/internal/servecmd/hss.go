@@ -42,7 +42,8 @@ Zh hands out keys. To listen beyond loopback it needs client certificates
 	return cmd
 }
 
-func (f *hssServeFlags) run(cmd *cobra.Command) error {
+func (f *hssServeFlags) run(cmd *cobra.Command) (err error) {
+	defer f.db.RemoveIfRefused(&err)
 	s, err := f.server.Start(cmd)
 	if err != nil {
 		return err

@@ -56,7 +56,8 @@ which the lab adds its own address. For TLS on them, run the servers separately.
 	return cmd
 }
 
-func (f *labFlags) run(cmd *cobra.Command) error {
+func (f *labFlags) run(cmd *cobra.Command) (err error) {
+	defer f.db.RemoveIfRefused(&err)
 	s, err := f.server.Start(cmd)
 	if err != nil {
 		return err

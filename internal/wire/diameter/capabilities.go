@@ -39,7 +39,7 @@ func (n *node) capabilities(local net.Addr) AVPs {
 	}
 	return AVPs{
 		HostIPAddress.with(datatype.Address(ip.AsSlice())),
-		VendorID.Uint32(0),
+		VendorID.Uint32(Vendor3GPP), // 0 is legal, but some BSFs hang up on it
 		ProductName.Text("gbau"),
 		SupportedVendorID.Uint32(Vendor3GPP),
 		n.appID,

@@ -91,7 +91,11 @@ func (c *Client) destination(peer Peer, redirected bool) AVPs {
 
 // Ready returns nil once a peer can take requests, or else why none can.
 func (c *Client) Ready(ctx context.Context) error {
-	if _, _, err := pick(ctx, c.links); err != nil {
+	links := slices.DeleteFunc(slices.Clone(c.links), (*link).resting)
+	if len(links) == 0 {
+		return fmt.Errorf("%w: %w", ErrUnavailable, errUnwanted)
+	}
+	if _, _, err := pick(ctx, links); err != nil {
 		return fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
 	return nil

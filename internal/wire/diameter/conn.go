@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"math/rand/v2"
 	"net"
 	"sync"
@@ -13,16 +12,20 @@ import (
 	"time"
 )
 
+// disconnectTimeout is how long a peer has to take its turn in a disconnection.
+const disconnectTimeout = 2 * time.Second
+
+// Values of Disconnect-Cause. Only the first lets the peer connect again unasked (RFC 6733 5.4.3).
 const (
-	// disconnectTimeout is how long a peer has to take its turn in a disconnection.
-	disconnectTimeout = 2 * time.Second
-	// rebooting is the Disconnect-Cause that lets the peer connect again.
-	rebooting = 0
+	rebooting       = 0
+	busy            = 1
+	doNotWantToTalk = 2
 )
 
 var (
-	errClosed  = errors.New("the connection was closed")
-	errLeaving = errors.New("the connection is being closed")
+	errClosed      = errors.New("the connection was closed")
+	errSlowMessage = errors.New("the peer did not finish a long message in time")
+	errLeaving     = errors.New("the connection is being closed")
 )
 
 // conn is one connection to a peer, from either end.
@@ -34,15 +37,19 @@ type conn struct {
 	// serve takes a request of an application, and must see to its answer.
 	serve func(*conn, *Message)
 
-	heard   atomic.Uint64 // messages received
-	suspect atomic.Bool   // RFC 3539: the peer is silent, so it gets no requests
-	leaving atomic.Bool   // a DPR has passed
-	serving atomic.Int64  // requests without an answer yet
+	heard    atomic.Uint64 // messages received
+	suspect  atomic.Bool   // RFC 3539: the peer is silent, so it gets no requests
+	leaving  atomic.Bool   // a DPR has passed
+	unwanted atomic.Bool   // the peer's DPR has asked us not to connect again
+	serving  atomic.Int64  // requests without an answer yet
+
+	blockedSince atomic.Int64 // when the write in progress began, in Unix nanoseconds, or 0
 
 	mu       sync.Mutex
 	changed  sync.Cond // queue has been written, serving is 0, or err is set
 	queue    []byte
 	writing  bool
+	held     int // the capacity of queue and of the writer's batch, as counted in node.buffered
 	hopByHop uint32
 	pending  map[uint32]chan reply
 	err      error
@@ -105,6 +112,8 @@ func (c *conn) close(cause error) {
 		waiter <- reply{err: cause}
 	}
 	clear(c.pending)
+	c.queue = nil
+	c.hold(-c.held)
 	close(c.done)
 	c.changed.Broadcast()
 	c.mu.Unlock()
@@ -120,44 +129,6 @@ func (c *conn) usable() bool {
 	}
 }
 
-func (c *conn) read() error {
-	for {
-		frame, err := readFrame(c.reader, MaxMessage)
-		if err != nil {
-			return c.endOfStream(frame, err)
-		}
-		c.heard.Add(1)
-		c.suspect.Store(false)
-		switch m, err := Decode(frame); {
-		case !m.IsRequest():
-			c.deliver(m, err)
-		case err != nil:
-			c.refuse(m, asError(err))
-		case m.Header.ApplicationID != 0:
-			c.serve(c, m)
-		default:
-			c.serveBase(m)
-		}
-	}
-}
-
-// endOfStream sends what the peer is still owed after readFrame has failed, and returns why the connection ends.
-func (c *conn) endOfStream(header []byte, err error) error {
-	if errors.Is(err, io.EOF) {
-		c.drain() // a peer that has only stopped sending still gets its answers
-		return errClosed
-	}
-	if failure, ok := errors.AsType[*Error](err); ok {
-		// With a valid length, the rest of the header is enough for an answer.
-		m, _ := Decode(append([]byte{1, 0, 0, byte(len(header))}, header[4:]...))
-		if m.IsRequest() {
-			c.refuse(m, failure)
-			c.drain()
-		}
-	}
-	return err
-}
-
 func (c *conn) serveBase(m *Message) {
 	switch m.Header.CommandCode {
 	case deviceWatchdog:
@@ -165,6 +136,8 @@ func (c *conn) serveBase(m *Message) {
 	case capabilitiesExchange:
 		c.send(c.node.answer(m, nil, c.node.capabilities(c.transport.LocalAddr())...))
 	case disconnectPeer:
+		cause, _ := m.Uint32(DisconnectCause)
+		c.unwanted.Store(cause == busy || cause == doNotWantToTalk)
 		first := !c.leaving.Swap(true)
 		c.send(c.node.answer(m, nil))
 		if first {

@@ -15,8 +15,15 @@ type job struct {
 	request *Message
 }
 
-// weight is how many requests a message counts as: one more for each KiB.
-func weight(m *Message) int32 { return 1 + int32(m.Header.MessageLength>>10) }
+// weight is how many requests a message counts as: one more for each KiB,
+// and for each 16 AVPs, which take as much once decoded.
+func weight(m *Message) int32 {
+	avps := 0
+	for _, a := range m.AVPs {
+		avps += count(a)
+	}
+	return 1 + int32(m.Header.MessageLength>>10) + int32(avps/16)
+}
 
 // dispatch gives a request to a waiting worker, whose stack has already grown,
 // or else to a new one.

@@ -18,9 +18,15 @@ const (
 	maxPause = 30 * time.Second
 	// reconnectWait is how long a request waits for a peer that is known to be down.
 	reconnectWait = time.Second
+	// restPeriod is how long health checks leave a peer alone that has asked for it. They must call it
+	// in the end, since a load balancer sends no request to a server that is unhealthy.
+	restPeriod = 8 * time.Second
 )
 
-var errSilent = errors.New("the peer is not answering")
+var (
+	errSilent   = errors.New("the peer is not answering")
+	errUnwanted = errors.New("the peer is busy or does not want us, so it is called only when needed")
+)
 
 // link keeps a connection to one address open.
 type link struct {
@@ -28,7 +34,9 @@ type link struct {
 	address string
 	open    atomic.Pointer[route]
 	hurry   chan struct{}
-	stop    context.CancelFunc
+	// unwantedAt is set if the last connection ended with a DPR that asked us to stay away.
+	unwantedAt atomic.Pointer[time.Time]
+	stop       context.CancelFunc
 
 	mu       sync.Mutex
 	attempt  chan struct{} // closed when the next attempt has ended
@@ -49,37 +57,70 @@ func (c *Client) newLink(address string, redirected bool) *link {
 	return l
 }
 
+// maintain connects until ctx ends.
 func (l *link) maintain(ctx context.Context, redirected bool) {
 	log := l.client.node.log.With("address", l.address)
 	for pause := minPause; ctx.Err() == nil; pause = min(2*pause, maxPause) {
 		c, err := l.connect(ctx)
 		if err == nil {
-			l.open.Store(&route{c, l.client.destination(c.peer, redirected)})
-			l.attempted(nil)
-			log.Info("peer connected", "peer", c.peer.Host)
 			since := time.Now()
-			stop := context.AfterFunc(ctx, func() { c.disconnect(context.Background()) })
-			err = c.run()
-			stop()
-			l.open.Store(nil)
-			if ctx.Err() == nil {
-				log.Warn("peer disconnected", "peer", c.peer.Host, "reason", err)
-			}
+			err = l.use(ctx, c, redirected)
 			if time.Since(since) > minPause {
 				pause = minPause / 2
+				l.pause(ctx, 0)
 				continue
 			}
 		} else if pause == minPause && ctx.Err() == nil {
 			log.Warn("cannot connect to the peer; still trying", "reason", err)
 		}
 		l.attempted(err)
-		select {
-		case <-time.After(pause + rand.N(pause/4)):
-		case <-l.hurry:
-		case <-ctx.Done():
-		}
+		l.pause(ctx, pause+rand.N(pause/4))
 	}
 	l.attempted(errClosed)
+}
+
+// use offers a connection to requests until it ends, and says why it did.
+func (l *link) use(ctx context.Context, c *conn, redirected bool) error {
+	log := l.client.node.log.With("address", l.address, "peer", c.peer.Host)
+	l.open.Store(&route{c, l.client.destination(c.peer, redirected)})
+	l.attempted(nil)
+	log.Info("peer connected")
+	stop := context.AfterFunc(ctx, func() { c.disconnect(context.Background()) })
+	err := c.run()
+	stop()
+	l.unwantedAt.Store(nil)
+	if c.unwanted.Load() {
+		err = errUnwanted
+		l.unwantedAt.Store(new(time.Now()))
+	}
+	l.open.Store(nil)
+	if ctx.Err() == nil {
+		log.Warn("peer disconnected", "reason", err)
+	}
+	return err
+}
+
+// pause waits for d, or until a request needs the peer. RFC 6733 5.4.3: after
+// the causes BUSY and DO_NOT_WANT_TO_TALK_TO_YOU, only a request ends the wait.
+func (l *link) pause(ctx context.Context, d time.Duration) {
+	var elapsed <-chan time.Time
+	if l.unwantedAt.Load() == nil {
+		elapsed = time.After(d)
+	}
+	select {
+	case <-elapsed:
+	case <-l.hurry:
+	case <-ctx.Done():
+	}
+}
+
+// resting reports whether the peer has just asked to be left alone.
+func (l *link) resting() bool {
+	if r := l.open.Load(); r != nil {
+		return r.unwanted.Load()
+	}
+	at := l.unwantedAt.Load()
+	return at != nil && time.Since(*at) < restPeriod
 }
 
 func (l *link) attempted(err error) {
@@ -105,17 +146,28 @@ func (l *link) connect(ctx context.Context) (*conn, error) {
 		return nil, err
 	}
 	if config.TLS != nil {
-		settings := config.TLS.Clone()
-		if settings.ServerName == "" {
-			settings.ServerName, _, _ = net.SplitHostPort(l.address)
-		}
-		transport = tls.Client(transport, settings)
+		transport = tls.Client(transport, tlsFor(l.address, config.TLS))
 	}
 	c := newConn(n, transport, func(c *conn, m *Message) {
 		c.refuse(m, Errorf(CommandUnsupported, "this end serves no requests"))
 	})
 	defer context.AfterFunc(ctx, func() { c.close(ctx.Err()) })()
 	return c, c.handshake(c.sendCER)
+}
+
+func tlsFor(address string, config *tls.Config) *tls.Config {
+	settings := config.Clone()
+	if settings.ServerName == "" {
+		settings.ServerName, _, _ = net.SplitHostPort(address)
+	}
+	if config.VerifyConnection != nil {
+		// crypto/tls reports only the name in SNI, and there is none for an IP address.
+		settings.VerifyConnection = func(state tls.ConnectionState) error {
+			state.ServerName = settings.ServerName
+			return config.VerifyConnection(state)
+		}
+	}
+	return settings
 }
 
 // ready returns the connection if it can take a request now.

@@ -132,7 +132,7 @@ func readFrame(r *bufio.Reader, limit int) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	size := int(header[1])<<16 | int(header[2])<<8 | int(header[3])
+	size := frameSize(header)
 	switch {
 	case header[0] == tlsHandshake || header[0] == tlsAlert:
 		return header, Errorf(UnsupportedVersion, "the peer speaks TLS, and this end does not")
@@ -154,6 +154,8 @@ func readFrame(r *bufio.Reader, limit int) ([]byte, error) {
 	_, err = r.Discard(size)
 	return frame, err
 }
+
+func frameSize(header []byte) int { return int(header[1])<<16 | int(header[2])<<8 | int(header[3]) }
 
 // The first bytes of the TLS records that reach a plain port by mistake.
 const (

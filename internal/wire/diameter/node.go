@@ -60,6 +60,10 @@ type node struct {
 
 	sessionPrefix string
 	sequence      atomic.Uint64
+
+	longFrames chan struct{} // a token for each that is being read
+	buffered   atomic.Int64  // bytes that all connections hold for writing
+	shed       func()        // if set, is called when buffered is past maxBuffered
 }
 
 var (
@@ -80,6 +84,7 @@ func newNode(app Application, host, realm string, timeout time.Duration, log *sl
 		appID:       VendorApplicationID.Group(VendorID.Uint32(Vendor3GPP), AuthApplicationID.Uint32(app.ID)),
 		originHost:  OriginHost.Bytes([]byte(host)),
 		originRealm: OriginRealm.Bytes([]byte(realm)),
+		longFrames:  make(chan struct{}, maxLongFrames),
 		// Random, so that processes that share a name do not share sessions.
 		sessionPrefix: host + ";" + strconv.FormatUint(uint64(rand.Uint32()), 10) + ";",
 	}

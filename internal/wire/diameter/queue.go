@@ -5,19 +5,28 @@ import (
 	"time"
 )
 
-// maxQueued is how much may wait for a slow reader before senders wait too.
-const maxQueued = 256 << 10
+const (
+	// maxQueued is how much may wait for a slow reader before new requests, ours and the peer's, wait too.
+	maxQueued = 256 << 10
+	// maxBuffered bounds that over all of a server's connections: see Server.shed.
+	maxBuffered = 16 << 20
+)
 
-func (c *conn) send(m *Message) { _ = c.enqueue(m, nil) } // run reports why a connection ends
+func (c *conn) send(m *Message) {
+	_ = c.enqueue(m, nil) // run reports why a connection ends
+	if c.node.shed != nil && c.node.buffered.Load() > maxBuffered {
+		c.node.shed()
+	}
+}
 
 // enqueue queues a message for the writer. A request gets its Hop-by-Hop
 // Identifier here, and its answer goes to waiter.
 func (c *conn) enqueue(m *Message, waiter chan reply) error {
+	if m.IsRequest() {
+		c.awaitRoom()
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for len(c.queue) > maxQueued && c.err == nil {
-		c.changed.Wait()
-	}
 	if c.err != nil {
 		return c.err
 	}
@@ -31,12 +40,30 @@ func (c *conn) enqueue(m *Message, waiter chan reply) error {
 			c.pending[c.hopByHop] = waiter
 		}
 	}
+	before := cap(c.queue)
 	c.queue = m.Append(c.queue)
+	c.hold(cap(c.queue) - before)
 	if !c.writing {
 		c.writing = true
 		c.wake <- struct{}{}
 	}
 	return nil
+}
+
+func (c *conn) awaitRoom() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for len(c.queue) > maxQueued && c.err == nil {
+		c.changed.Wait()
+	}
+}
+
+// hold counts a change in the size of the write buffers. The caller has the lock.
+func (c *conn) hold(bytes int) {
+	if bytes != 0 {
+		c.held += bytes
+		c.node.buffered.Add(int64(bytes))
+	}
 }
 
 // write is the connection's one writer.
@@ -70,11 +97,20 @@ func (c *conn) takeQueue(spare []byte) []byte {
 	c.queue = spare
 	c.writing = len(batch) > 0
 	c.changed.Broadcast()
+	// An idle connection keeps its buffers for speed, unless memory is getting short.
+	if !c.writing && c.node.buffered.Load() > maxBuffered/4 {
+		c.queue = nil
+		c.hold(-c.held)
+		return nil
+	}
 	return batch
 }
 
 func (c *conn) writeBatch(batch []byte) error {
-	if err := c.transport.SetWriteDeadline(time.Now().Add(c.node.timeout)); err != nil {
+	now := time.Now()
+	c.blockedSince.Store(now.UnixNano())
+	defer c.blockedSince.Store(0)
+	if err := c.transport.SetWriteDeadline(now.Add(c.node.timeout)); err != nil {
 		return err
 	}
 	_, err := c.transport.Write(batch)

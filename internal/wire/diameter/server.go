@@ -13,12 +13,7 @@ import (
 	"time"
 )
 
-const (
-	maxConnections = 512
-	// maxInFlight bounds the pending requests, and so their memory: see weight.
-	maxInFlight    = 16384
-	maxIdleWorkers = 256
-)
+const maxIdleWorkers = 256
 
 // ServerConfig configures a Server. The zero value serves peers on loopback.
 type ServerConfig struct {
@@ -61,11 +56,12 @@ type Server struct {
 	idle     atomic.Int32
 	inFlight atomic.Int32
 
-	mu        sync.Mutex
-	closed    bool
-	listeners map[net.Listener]bool
-	conns     map[*conn]bool // true once the capabilities have been exchanged
-	running   sync.WaitGroup
+	mu           sync.Mutex
+	closed       bool
+	listeners    map[net.Listener]bool
+	conns        map[*conn]bool // true once the capabilities have been exchanged
+	unidentified []*conn        // those for which that is false, oldest first
+	running      sync.WaitGroup
 }
 
 // NewServer returns a server with a handler for each command code.
@@ -75,6 +71,7 @@ func NewServer(app Application, config ServerConfig, commands map[uint32]Handler
 		config: config, commands: commands,
 		work: make(chan job), listeners: map[net.Listener]bool{}, conns: map[*conn]bool{},
 	}
+	s.node.shed = s.shed
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s
 }
@@ -117,32 +114,20 @@ func (s *Server) whileOpen(f func()) bool {
 func (s *Server) accept(transport net.Conn) {
 	accepted := false
 	s.whileOpen(func() {
-		if len(s.conns) >= maxConnections && !s.dropUnidentified() {
+		if !s.makeRoom() {
 			s.node.log.Warn("peer refused", "address", transport.RemoteAddr().String(),
 				"reason", fmt.Sprintf("%d connections are open, which is the limit", maxConnections))
 			return
 		}
 		c := newConn(s.node, transport, s.dispatch)
 		s.conns[c] = false
+		s.unidentified = append(s.unidentified, c)
 		accepted = true
 		s.running.Go(func() { s.serveConn(c) })
 	})
 	if !accepted {
 		_ = transport.Close()
 	}
-}
-
-// dropUnidentified closes a connection that has not said who it is, so that silent
-// ones cannot keep real peers out.
-func (s *Server) dropUnidentified() bool {
-	for c, open := range s.conns {
-		if !open {
-			delete(s.conns, c)
-			go c.close(errClosed)
-			return true
-		}
-	}
-	return false
 }
 
 func (s *Server) serveConn(c *conn) {
@@ -153,6 +138,7 @@ func (s *Server) serveConn(c *conn) {
 	}()
 	log := s.node.log.With("address", c.transport.RemoteAddr().String())
 	err := c.handshake(func() error { return c.answerCER(s.config.Trusted) })
+	s.endHandshake(c)
 	if errors.Is(err, io.EOF) {
 		log.Debug("connection closed unused") // a load balancer's check
 		return

@@ -51,6 +51,8 @@ func TestCapabilitiesInEveryForm(t *testing.T) {
 				cea := p.ask(p.baseRequest(capabilitiesExchange, test.offer...))
 				assert.Equal(t, test.want, code(cea))
 				assert.NoError(t, cea.One(OriginHost, OriginRealm, HostIPAddress, VendorID, ProductName))
+				announced, _ := cea.Uint32(VendorID)
+				assert.EqualValues(t, 10415, announced)
 				assert.Equal(t, []uint32{testApp.ID}, applications(cea.AVPs))
 				if test.want == NoCommonApplication {
 					assert.Regexp(t, `\[4\].*\[16777221\]`, cea.Text(ErrorMessage))
@@ -274,7 +276,7 @@ func TestSilentConnectionsDoNotKeepPeersOut(t *testing.T) {
 		}
 		n.dialScripted(t, "a:1").greet()
 		assert.EqualValues(t, Success, code(first.ask(first.validRequest())))
-		s.whileOpen(func() { assert.Len(t, s.conns, maxConnections) })
+		s.whileOpen(func() { assert.Len(t, s.conns, 1+maxUnidentified) })
 	})
 }
 

@@ -2,8 +2,9 @@ package bsf
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"example.com/gbau/aka"
@@ -20,8 +21,7 @@ const (
 
 // challenge gets a vector and sets WWW-Authenticate. If that works, it returns done.
 func (x *exchange) challenge(resync *resync, earlier tries, done outcome) outcome {
-	ctx := x.request.Context()
-	sub, err := x.source.fetch(ctx, x.impi, resync)
+	sub, err := x.fetch(x.request.Context(), x.impi, resync)
 	if err != nil {
 		return outcome{x.source.classify(err), err}
 	}
@@ -31,13 +31,15 @@ func (x *exchange) challenge(resync *resync, earlier tries, done outcome) outcom
 		lifetime: min(cmp.Or(sub.lifetime, x.config.KeyLifetime), maxKeyLifetime),
 		autn:     v.AUTN, xres: v.XRES, tries: earlier,
 	}
+	if name := subscriberName(x.impi, sub.impi); name != x.impi {
+		s.storedIMPI = name
+	}
 	if s.mode == gba.ModeU { // TS 33.220 5.2.2: the subscription decides.
 		// TS 33.220 5.3.2, step 2.
 		s.autn = x.mask(&sub).Apply(v.AUTN, v.IK)
 		s.xres = gba.FlipRES(v.XRES)
 	}
-	record := Record{IMPI: owner(x.impi), RAND: v.RAND, Data: s.encode(), TTL: challengeLifetime}
-	if err := x.config.Store.PutChallenge(ctx, record, Limit{perSubscriber, x.config.MaxChallenges}); err != nil {
+	if err := x.storeChallenge(v.RAND, &s); err != nil {
 		return storeFailure(fmt.Errorf("storing the challenge: %w", err))
 	}
 	x.header["Www-Authenticate"] = []string{digest.Challenge{
@@ -47,14 +49,35 @@ func (x *exchange) challenge(resync *resync, earlier tries, done outcome) outcom
 	return done
 }
 
-// owner is whom a record counts against. An HSS takes an IMPI's domain in any letter case,
-// and each spelling must not get limits of its own.
-func owner(impi string) string {
-	_, domain, _ := strings.Cut(impi, "@")
-	if lower := strings.ToLower(domain); lower != domain {
-		return strings.TrimSuffix(impi, domain) + lower
+// storeChallenge stores a challenge, in place of an older one where the limits of pending ask for that.
+func (x *exchange) storeChallenge(rand aka.RAND, s *state) error {
+	id := challengeID{owner(x.impi), rand}
+	client := clientOf(x.request.RemoteAddr)
+	if old, ok := x.pending.add(id, client, x.config.Time()); ok {
+		x.withdraw(old)
 	}
-	return impi
+	ctx := x.request.Context()
+	record := Record{IMPI: id.owner, RAND: rand, Data: s.encode(), TTL: challengeLifetime}
+	limit := Limit{challengesPerSubscriber, x.config.MaxChallenges}
+	err := x.config.Store.PutChallenge(ctx, record, limit)
+	if errors.Is(err, ErrFull) {
+		if old, ok := x.pending.yield(client); ok {
+			x.withdraw(old)
+			limit.Total++ // a client that is being refused may take the freed place first
+			err = x.config.Store.PutChallenge(ctx, record, limit)
+		}
+	}
+	// After any other failure the record may be stored, and must go on counting.
+	if errors.Is(err, ErrFull) {
+		x.pending.remove(id)
+	}
+	return err
+}
+
+// withdraw takes a displaced challenge from the store, even if the client has hung up.
+func (x *exchange) withdraw(id challengeID) {
+	ctx := context.WithoutCancel(x.request.Context())
+	_, _ = x.config.Store.TakeChallenge(ctx, id.owner, id.rand) // at worst it expires
 }
 
 func (s *Server) mask(sub *subscription) gba.Mask {
@@ -74,6 +97,7 @@ func (x *exchange) verify(body []byte) outcome {
 	data, err := x.config.Store.TakeChallenge(x.request.Context(), owner(x.impi), rand)
 	var s state
 	if err == nil && data != nil {
+		x.pending.remove(challengeID{owner(x.impi), rand})
 		err = s.decode(data)
 	}
 	switch method := x.request.Method; {
@@ -133,8 +157,8 @@ func (x *exchange) finish(rand aka.RAND, s *state) outcome {
 
 func (x *exchange) storeBootstrap(rand aka.RAND, s *state) error {
 	ctx := x.request.Context()
-	record := Record{IMPI: owner(x.impi), RAND: rand, Data: s.encode(), TTL: s.lifetime + expiredFor}
-	if err := x.config.Store.PutBootstrap(ctx, record, Limit{perSubscriber, x.config.MaxBootstraps}); err != nil {
+	record := Record{IMPI: owner(s.subscriber()), RAND: rand, Data: s.encode(), TTL: s.lifetime + expiredFor}
+	if err := x.config.Store.PutBootstrap(ctx, record, Limit{bootstrapsPerSubscriber, x.config.MaxBootstraps}); err != nil {
 		return fmt.Errorf("storing the bootstrap: %w", err)
 	}
 	// TS 24.109 4.2: a UE announces that it uses TMPIs.

@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"example.com/gbau/gba"
@@ -25,13 +26,14 @@ const (
 	DefaultKeyLifetime   = time.Hour
 	DefaultMaxChallenges = 250_000
 	DefaultMaxBootstraps = 4_000_000
+	// DefaultMaxAddressChallenges is above the most that a fleet of UEs has in flight.
+	DefaultMaxAddressChallenges = 16_384
 )
 
 const (
-	// perSubscriber is how many challenges, and how many bootstraps, one subscriber can have.
-	perSubscriber     = 8
-	challengeLifetime = 2 * time.Minute
-	maxKeyLifetime    = 10 * 365 * 24 * time.Hour
+	bootstrapsPerSubscriber = 8
+	challengeLifetime       = 2 * time.Minute
+	maxKeyLifetime          = 10 * 365 * 24 * time.Hour
 	// expiredFor is how long an expired B-TID can be told from an unknown one.
 	expiredFor = 5 * time.Minute
 	// tmpiFor is how long a TMPI outlives its key: a UE comes back when the key has expired.
@@ -75,6 +77,9 @@ type Config struct {
 	Store Store
 	// MaxChallenges and MaxBootstraps bound the Store. Past them, Ub answers 503.
 	MaxChallenges, MaxBootstraps int
+	// MaxAddressChallenges bounds the unanswered challenges of one IPv4 address or
+	// IPv6 /64, as Request.RemoteAddr has it. Past it, that client's oldest goes.
+	MaxAddressChallenges int
 
 	// Logger gets each failure with its reason, and each success at debug level.
 	Logger *slog.Logger
@@ -90,12 +95,14 @@ type Server struct {
 	traits *dialects.Traits
 	opaque string
 	tmpiID gba.NAFID
-	rules  *rules
+	rules  atomic.Pointer[rules]
 	source source
 	zn     *diameter.Server
 	stop   context.CancelFunc
 
-	lists memo[[]byte]
+	pending *pending
+	vectors vectorHealth
+	lists   memo[[]byte]
 }
 
 // New returns a BSF, which connects to the HSS in the background. End it with Shutdown.
@@ -118,10 +125,11 @@ func New(config Config) (*Server, error) {
 		traits: dialects.Of(config.Dialect),
 		opaque: hex.EncodeToString(sum[:16]),
 		// TS 33.220 B.4: the TMPI is derived for the B-TID's domain.
-		tmpiID: config.Dialect.NAFID(config.Name, gba.ProtocolTMPI),
-		rules:  rules,
-		source: source,
+		tmpiID:  config.Dialect.NAFID(config.Name, gba.ProtocolTMPI),
+		pending: newPending(config.MaxAddressChallenges, config.MaxChallenges),
+		source:  source,
 	}
+	s.rules.Store(rules)
 	s.zn = zn.NewServer(diameter.ServerConfig{
 		Host: config.OriginHost, Realm: config.OriginRealm, Trusted: config.Trusted,
 		Logger: config.Logger, Observe: config.Observe,
@@ -144,6 +152,7 @@ func (c *Config) complete() error {
 	c.ZhOriginHost = cmp.Or(c.ZhOriginHost, c.OriginHost)
 	c.KeyLifetime = cmp.Or(c.KeyLifetime, DefaultKeyLifetime)
 	c.MaxChallenges = cmp.Or(c.MaxChallenges, DefaultMaxChallenges)
+	c.MaxAddressChallenges = cmp.Or(c.MaxAddressChallenges, DefaultMaxAddressChallenges)
 	c.MaxBootstraps = cmp.Or(c.MaxBootstraps, DefaultMaxBootstraps)
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	if c.Time == nil {
@@ -155,7 +164,7 @@ func (c *Config) complete() error {
 	switch {
 	case c.KeyLifetime < time.Second || c.KeyLifetime > maxKeyLifetime:
 		return fmt.Errorf("the key lifetime is %v: it must be from 1 second to 10 years", c.KeyLifetime)
-	case c.MaxChallenges < 0 || c.MaxBootstraps < 0 || c.HSSTimeout < 0:
+	case c.MaxChallenges < 0 || c.MaxAddressChallenges < 0 || c.MaxBootstraps < 0 || c.HSSTimeout < 0:
 		return errors.New("a limit or time-out cannot be negative")
 	}
 	return nil
@@ -164,14 +173,13 @@ func (c *Config) complete() error {
 // ServeZn serves NAFs on l, and closes l when it returns. After Shutdown it returns nil.
 func (s *Server) ServeZn(l net.Listener) error { return s.zn.Serve(l) }
 
-// Health returns nil when the store and an HSS can be reached.
-func (s *Server) Health(ctx context.Context) error {
-	if _, _, err := s.Stored(ctx); err != nil {
-		return fmt.Errorf("the store: %w", err)
+// SetPolicy replaces Config.Policy for the requests to come. After an error the old one holds.
+func (s *Server) SetPolicy(policy *Policy) error {
+	rules, err := policy.compile()
+	if err != nil {
+		return fmt.Errorf("the policy: %w", err)
 	}
-	if err := s.source.Ready(ctx); err != nil {
-		return fmt.Errorf("the HSS: %w", err)
-	}
+	s.rules.Store(rules)
 	return nil
 }
 

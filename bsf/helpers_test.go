@@ -1,6 +1,7 @@
 package bsf_test
 
 import (
+	"cmp"
 	"context"
 	"crypto/md5"
 	"crypto/rand"
@@ -134,6 +135,7 @@ type phone struct {
 	t       testing.TB
 	handler http.Handler
 
+	address                     string // where requests come from, if not from httptest's default
 	user, agent, target         string
 	realm, nonce, uri, nc, more string
 	password                    []byte
@@ -148,6 +150,7 @@ func (r *rig) phone() *phone {
 func (p *phone) get(authorization string) *httptest.ResponseRecorder {
 	request, w := httptest.NewRequest(http.MethodGet, p.target, nil), httptest.NewRecorder()
 	request.Host = "bsf.example:8080"
+	request.RemoteAddr = cmp.Or(p.address, request.RemoteAddr)
 	request.Header.Set("Authorization", authorization)
 	request.Header.Set("User-Agent", p.agent)
 	p.handler.ServeHTTP(w, request)
@@ -223,9 +226,10 @@ func plain(v testenv.GBAUVector) aka.Vector {
 	return testenv.MilenageKeys(v.K, v.OPc).Engine().Vector(aka.RAND(v.RAND), testenv.SQN(v.SQN), aka.AMF(v.AMF))
 }
 
-func startRedis(t testing.TB, address string) *testenv.Process {
+func startRedis(t testing.TB, address string, options ...string) *testenv.Process {
 	_, port, _ := net.SplitHostPort(address)
-	p := testenv.Start(t, exec.Command(testenv.Need(t, "redis-server"), "--bind", "127.0.0.1", "--port", port, "--save", "", "--dir", t.TempDir()))
+	options = append(options, "--bind", "127.0.0.1", "--port", port, "--save", "", "--dir", t.TempDir())
+	p := testenv.Start(t, exec.Command(testenv.Need(t, "redis-server"), options...))
 	p.Await(t, "Ready to accept connections")
 	return p
 }

@@ -13,10 +13,9 @@ func (s *Server) release(stored []byte, naf *NAF, asked []string) ([]byte, error
 	if len(asked) == 0 && len(naf.Required) == 0 {
 		return nil, nil
 	}
-	key := appendText(appendText(make([]byte, 0, 256), stored), naf.Host)
-	for _, id := range asked {
-		key = appendText(key, id)
-	}
+	// The key has all that the result depends on, since the policy may change.
+	key := appendText(appendText(make([]byte, 0, 256), stored), naf.Group)
+	key = appendList(appendList(key, naf.Required), asked)
 	return s.lists.get(key, func() ([]byte, error) {
 		required := naf.Required
 		if s.traits.RequiresAskedSettings {

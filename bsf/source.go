@@ -28,6 +28,7 @@ type resync struct {
 
 // subscription is a plain vector, and what the BSF must know to use it.
 type subscription struct {
+	impi   string // as the HSS names the subscriber, which may be not at all, or by the IMSI
 	vector aka.Vector
 	mask   gba.Mask // of the card, under GBA_U
 	profile

@@ -37,11 +37,11 @@ func (z *zhSource) fetch(ctx context.Context, impi string, resync *resync) (subs
 		return subscription{}, err
 	}
 	// No guessing: the wrong mode would reach the user as a MAC failure.
-	profile, err := z.readGUSS(answer.GUSS, impi)
+	profile, err := z.readGUSS(answer.GUSS, subscriberName(impi, answer.IMPI))
 	if err != nil {
 		return subscription{}, gussError{err}
 	}
-	sub := subscription{vector: answer.Vectors[0], mask: gba.MaskSHA1, profile: profile}
+	sub := subscription{impi: answer.IMPI, vector: answer.Vectors[0], mask: gba.MaskSHA1, profile: profile}
 	if answer.SHA256 { // TS 33.220 5.3.2, step 2: the HSS says which.
 		sub.mask = gba.MaskSHA256
 	}

@@ -1,6 +1,7 @@
 package bsf
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -10,18 +11,22 @@ import (
 	"example.com/gbau/gba"
 )
 
-// stateVersion is the first byte of every Record's Data.
-const stateVersion = 1
+// The first byte of a Record's Data is the lowest version that can hold it.
+const (
+	stateVersion1 = 1
+	stateVersion2 = 2 // adds storedIMPI
+)
 
 var errDamaged = errors.New("a stored record is damaged")
 
 // state is what the BSF knows of one run of AKA, first as a challenge and then as a bootstrap.
 type state struct {
-	impi     string
-	mode     gba.Mode
-	ks       gba.Ks
-	lifetime time.Duration
-	settings []byte // from encodeSettings, and decoded only for a NAF that wants some
+	impi       string // as the UE sent it, which is how the KDF takes it
+	storedIMPI string // as the HSS has it, if that differs
+	mode       gba.Mode
+	ks         gba.Ks
+	lifetime   time.Duration
+	settings   []byte // from encodeSettings, and decoded only for a NAF that wants some
 
 	created time.Time // a bootstrap's; whole seconds
 
@@ -33,12 +38,20 @@ type state struct {
 // tries counts what went wrong before a challenge, in the same attempt to bootstrap.
 type tries struct{ wrong, resyncs int }
 
+// subscriber returns the one name by which NAFs know the subscriber.
+func (s *state) subscriber() string { return cmp.Or(s.storedIMPI, s.impi) }
+
 func (s *state) expiry() time.Time { return s.created.Add(s.lifetime) }
 
 // encode writes numbers as varints, and text or bytes after their length.
 func (s *state) encode() []byte {
 	xres := s.xres.Bytes()
-	b := append(make([]byte, 0, 70+len(xres)+len(s.impi)+len(s.settings)), stateVersion)
+	b := make([]byte, 0, 70+len(xres)+len(s.impi)+len(s.storedIMPI)+len(s.settings))
+	if s.storedIMPI == "" {
+		b = append(b, stateVersion1)
+	} else {
+		b = appendText(append(b, stateVersion2), s.storedIMPI)
+	}
 	b = appendText(b, s.impi)
 	b = appendNumber(b, s.mode)
 	b = appendText(b, s.ks[:])
@@ -52,13 +65,16 @@ func (s *state) encode() []byte {
 }
 
 func (s *state) decode(data []byte) error {
-	if len(data) > 0 && data[0] > stateVersion {
-		return fmt.Errorf("a stored record has version %d, and this gbau reads version %d", data[0], stateVersion)
+	if len(data) > 0 && data[0] > stateVersion2 {
+		return fmt.Errorf("a stored record has version %d, and this gbau reads up to version %d", data[0], stateVersion2)
 	}
-	if len(data) == 0 || data[0] != stateVersion {
+	if len(data) == 0 || data[0] < stateVersion1 {
 		return errDamaged
 	}
 	r := reader{rest: data[1:]}
+	if data[0] == stateVersion2 {
+		s.storedIMPI = r.text()
+	}
 	s.impi = r.text()
 	s.mode = gba.Mode(r.number())
 	r.fill(s.ks[:])
@@ -86,10 +102,7 @@ func encodeSettings(settings []gba.USS) []byte {
 		b = appendNumber(b, uss.Type)
 		b = appendText(b, uss.NAFGroup)
 		b = appendNumber(b, uss.KeyChoice)
-		b = appendNumber(b, len(uss.UIDs))
-		for _, uid := range uss.UIDs {
-			b = appendText(b, uid)
-		}
+		b = appendList(b, uss.UIDs)
 		b = appendNumber(b, len(uss.Flags))
 		for _, flag := range uss.Flags {
 			b = appendNumber(b, flag)
@@ -120,6 +133,14 @@ func appendNumber[N ~uint8 | ~int | ~int64](b []byte, n N) []byte {
 
 func appendText[T string | []byte](b []byte, text T) []byte {
 	return append(appendNumber(b, len(text)), text...)
+}
+
+func appendList(b []byte, texts []string) []byte {
+	b = appendNumber(b, len(texts))
+	for _, text := range texts {
+		b = appendText(b, text)
+	}
+	return b
 }
 
 // reader gives zero values after the first fault, which end reports.

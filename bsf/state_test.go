@@ -24,7 +24,8 @@ func TestStateSurvivesEncoding(t *testing.T) {
 		bytes := func(least, most int) []byte { return rapid.SliceOfN(rapid.Byte(), least, most).Draw(t, "bytes") }
 		settings := append([]gba.USS(nil), rapid.SliceOfN(uss, 0, 4).Draw(t, "settings")...)
 		want := state{
-			impi: rapid.String().Draw(t, "impi"), mode: gba.Mode(rapid.IntRange(0, 1).Draw(t, "mode")), ks: gba.Ks(bytes(32, 32)),
+			impi: rapid.String().Draw(t, "impi"), storedIMPI: rapid.String().Draw(t, "stored"),
+			mode: gba.Mode(rapid.IntRange(0, 1).Draw(t, "mode")), ks: gba.Ks(bytes(32, 32)),
 			lifetime: time.Duration(rapid.Uint32().Draw(t, "lifetime")) * time.Second, settings: encodeSettings(settings),
 		}
 		if rapid.Bool().Draw(t, "is a challenge") {
@@ -42,8 +43,8 @@ func TestStateSurvivesEncoding(t *testing.T) {
 		require.Equal(t, settings, decoded)
 
 		require.ErrorIs(t, got.decode(data[:rapid.IntRange(0, len(data)-1).Draw(t, "cut")]), errDamaged)
-		data[0]++
-		require.ErrorContains(t, got.decode(data), "has version 2")
+		data[0] = 3
+		require.ErrorContains(t, got.decode(data), "has version 3")
 	})
 }
 

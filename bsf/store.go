@@ -16,6 +16,9 @@ var ErrFull = errors.New("the store is full")
 //
 // A look-up that finds nothing returns the zero value and no error. A store may
 // keep and return the Data that it was given; neither side changes it.
+//
+// A store that may refuse writes while it answers reads should also have the
+// method Ping(context.Context) error, which Server.Health then calls.
 type Store interface {
 	// PutChallenge adds a challenge, or replaces the subscriber's with that RAND.
 	PutChallenge(ctx context.Context, r Record, limit Limit) error

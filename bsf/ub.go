@@ -9,8 +9,6 @@ import (
 	"net/url"
 	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/file/text"
@@ -18,10 +16,7 @@ import (
 	"example.com/gbau/internal/wire/ub"
 )
 
-const (
-	maxRequestBody = 4 << 10
-	maxUsername    = 255
-)
+const maxRequestBody = 4 << 10
 
 // exchange is one request on Ub and the response that is being built.
 type exchange struct {
@@ -113,11 +108,11 @@ func readBody(r *http.Request) ([]byte, error) {
 // identify sets the IMPI, and returns the zero outcome if it could.
 func (x *exchange) identify() outcome {
 	name := x.credentials.Username
-	if len(name) > maxUsername || !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl) {
+	if !isUsername(name) {
 		return badRequest.because("the username must be text of at most %d bytes", maxUsername)
 	}
 	if !gba.IsTMPI(name) {
-		x.impi = name
+		x.impi = strings.Clone(name) // it is kept, and must not keep the whole header
 		return outcome{}
 	}
 	var err error

@@ -14,7 +14,8 @@ import (
 
 // keys answers a NAF. The policy comes first, so that an unauthorised peer learns nothing about B-TIDs.
 func (s *Server) keys(ctx context.Context, r *zn.Request) (*zn.Answer, error) {
-	naf, err := s.rules.authorize(r)
+	rules := s.rules.Load()
+	naf, err := rules.authorize(r)
 	if err != nil {
 		return nil, err
 	}
@@ -29,10 +30,10 @@ func (s *Server) keys(ctx context.Context, r *zn.Request) (*zn.Answer, error) {
 		return nil, err
 	}
 	if naf.IMPI { // TS 33.220 4.4.6.
-		answer.IMPI = b.impi
+		answer.IMPI = b.subscriber()
 	}
 	// The drafts' NAFs cannot say that they are GBA_U-aware, so there the policy says it for them.
-	aware := r.GBAU || s.traits.PolicyMarksGBAU && s.rules != nil
+	aware := r.GBAU || s.traits.PolicyMarksGBAU && rules != nil
 	if b.mode == gba.ModeU && naf.UICCKey && aware { // TS 33.220 5.3.3, step 3.
 		answer.UICCKey = new(gba.Key)
 		answer.Key, *answer.UICCKey = b.ks.NAFKeys(rand, b.impi, r.NAFID)

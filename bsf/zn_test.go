@@ -220,3 +220,21 @@ func TestSubscribersKeepTheirOwnSettings(t *testing.T) {
 		assert.Equal(t, own(user), released(t, answer))
 	}
 }
+
+func TestANewPolicyHoldsAtOnce(t *testing.T) {
+	inGroup := func(group string) *bsf.Policy {
+		return &bsf.Policy{NAFs: []bsf.NAF{{Host: nafHost, Services: []string{"2"}, Group: group}}}
+	}
+	r := start(t, bsf.Config{Policy: inGroup("A")})
+	request := zn.Request{BTID: r.phone().bootstrap(), NAFID: nafID, Services: []string{"2"}}
+	uids := func() []string {
+		answer, err := r.keys(request)
+		require.NoError(t, err)
+		return released(t, answer)[0].UIDs
+	}
+	assert.Equal(t, groupA.UIDs, uids())
+	require.NoError(t, r.SetPolicy(inGroup("B")))
+	assert.Equal(t, groupB.UIDs, uids())
+	assert.Error(t, r.SetPolicy(&bsf.Policy{NAFs: []bsf.NAF{{Host: "not a host"}}}))
+	assert.Equal(t, groupB.UIDs, uids())
+}

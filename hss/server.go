@@ -1,6 +1,7 @@
 package hss
 
 import (
+	"cmp"
 	"context"
 	"crypto/subtle"
 	"errors"
@@ -91,9 +92,11 @@ func (s *Server) answer(ctx context.Context, request *zh.Request) (*zh.Answer, e
 	if err != nil {
 		return nil, fmt.Errorf("%.*s: %w", maxText, request.IMPI, err)
 	}
-	answer := &zh.Answer{IMPI: request.IMPI, SHA256: sub.Mask == gba.MaskSHA256, Vectors: make([]aka.Vector, request.Vectors)}
+	// The subscriber has several spellings, and the answer has the stored one.
+	impi := cmp.Or(sub.IMPI, sub.IMSI.IMPI(2))
+	answer := &zh.Answer{IMPI: impi, SHA256: sub.Mask == gba.MaskSHA256, Vectors: make([]aka.Vector, request.Vectors)}
 	if sub.Mode != gba.ModeME || sub.Lifetime > 0 || len(sub.Settings) > 0 {
-		answer.GUSS = gba.GUSS{IMPI: request.IMPI, Mode: sub.Mode, Lifetime: sub.Lifetime, Settings: sub.Settings}.XML()
+		answer.GUSS = gba.GUSS{IMPI: impi, Mode: sub.Mode, Lifetime: sub.Lifetime, Settings: sub.Settings}.XML()
 	} else if dialects.Of(s.config.Dialect).RequiresGUSS {
 		return nil, fmt.Errorf("%w: %s", zh.ErrNoGUSS, request.IMPI)
 	}

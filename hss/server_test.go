@@ -112,8 +112,8 @@ func TestSettingsAndMask(t *testing.T) {
 		require.NoError(t, err)
 		guss, err := gba.ParseGUSS(answer.GUSS)
 		require.NoError(t, err)
-		assert.Equal(t, gba.GUSS{IMPI: impi, Mode: gba.ModeU, Lifetime: time.Hour, Settings: s.Settings}, guss)
-		assert.Equal(t, impi, answer.IMPI)
+		assert.Equal(t, gba.GUSS{IMPI: s.IMPI, Mode: gba.ModeU, Lifetime: time.Hour, Settings: s.Settings}, guss)
+		assert.Equal(t, s.IMPI, answer.IMPI, "as stored, whatever was asked for")
 		assert.True(t, answer.SHA256)
 	}
 }

@@ -19,6 +19,7 @@ type Subscriber struct {
 	IMSI gba.IMSI
 	// IMPI is the private identity; empty means the one built from the IMSI with a two-digit MNC.
 	// Whatever it is, the subscriber also answers to both IMPIs that a USIM can build from the IMSI.
+	// NAFs are told this one.
 	IMPI string
 	// ICCID is optional, and only kept.
 	ICCID string

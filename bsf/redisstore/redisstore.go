@@ -10,7 +10,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"net/url"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -30,16 +29,13 @@ type Store struct {
 var _ bsf.Store = (*Store)(nil)
 
 // Open connects to redis://[USER:PASSWORD@]HOST:PORT[/DB], or to rediss:// for TLS, or to
-// unix://PATH. It refuses a database that a newer gbau has written. Once open,
+// unix://PATH. It refuses a database that a newer gbau has written, or that takes no writes. Once open,
 // the store reconnects by itself. An operation fails after 2 seconds, or after
 // the URL's read_timeout.
 func Open(ctx context.Context, address string) (*Store, error) {
-	options, err := redis.ParseURL(address)
-	if _, unparsed := errors.AsType[*url.Error](err); unparsed {
-		err = errors.New("it is malformed") // the error would repeat the password
-	}
+	options, err := parseURL(address)
 	if err != nil {
-		return nil, fmt.Errorf("the store must be a URL such as redis://127.0.0.1:6379: %w", err)
+		return nil, err
 	}
 	// A UE is waiting, and a prompt 503 serves it better than a long retry.
 	options.DialTimeout = cmp.Or(options.DialTimeout, timeout)
@@ -48,10 +44,16 @@ func Open(ctx context.Context, address string) (*Store, error) {
 	options.DialerRetries = 1
 	options.ContextTimeoutEnabled = true
 	s := &Store{redis.NewClient(options), options.ReadTimeout}
-	if _, _, err := s.Count(ctx); err != nil {
-		return nil, errors.Join(fmt.Errorf("Redis at %s: %w", options.Addr, err), s.Close()) //nolint:staticcheck // a name
+	if err := s.Ping(ctx); err != nil {
+		return nil, errors.Join(fmt.Errorf("Redis at %s: %w", options.Addr, explain(err)), s.Close()) //nolint:staticcheck // a name
 	}
 	return s, nil
+}
+
+// Ping writes a key and removes it: a replica, or a Redis that is full, answers reads.
+func (s *Store) Ping(ctx context.Context) error {
+	// Two keys, as every record has, so that a Cluster refuses this too.
+	return s.run(ctx, tryWrite, []string{prefix + "health", challenges}).Err()
 }
 
 // Close closes the connections.

@@ -62,6 +62,11 @@ redis.call('SET', tmpi, impi, 'PX', ttl)
 redis.call('SET', current, tmpi, 'PX', ttl)
 return 1`)
 
+	tryWrite = script(`
+claim()
+redis.call('SET', KEYS[1], '1')
+return redis.call('DEL', KEYS[1])`)
+
 	get = script(`return redis.call('GET', KEYS[1])`)
 
 	count = script(`

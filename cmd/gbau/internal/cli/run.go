@@ -57,6 +57,7 @@ func Execute(ctx context.Context, root *cobra.Command, args []string, stdin io.R
 	}
 	status := ExitStatus(err)
 	if !errors.Is(err, ErrReported) {
+		err = errors.New(withoutSecrets(err, args, !started))
 		PrintError(stderr, err)
 		// A usage error can stop the parser before it reaches --json.
 		if (WantsJSON(cmd) || !started && slices.Contains(args, "--json")) && cmd.Annotations[emitted] == "" {

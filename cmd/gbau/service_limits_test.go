@@ -134,8 +134,8 @@ func peakMiB(t *testing.T, pid int) int {
 	return kib >> 10
 }
 
-func TestTheLabOutlivesBadMessagesOnEveryPort(t *testing.T) {
-	const rounds, senders = 30, 32
+// startLabToMeasure starts a lab with one subscriber, for peakMiB.
+func startLabToMeasure(t *testing.T) serverProcess {
 	if runtime.GOOS != "linux" {
 		t.Skip("the memory is read from /proc")
 	}
@@ -143,7 +143,12 @@ func TestTheLabOutlivesBadMessagesOnEveryPort(t *testing.T) {
 	if build, _ := debug.ReadBuildInfo(); slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		program = testenv.Binary(t) // the race detector multiplies memory
 	}
-	p := startLab(t, program, databaseOfOne(t, filepath.Join(t.TempDir(), "hss.db")))
+	return startLab(t, program, databaseOfOne(t, filepath.Join(t.TempDir(), "hss.db")))
+}
+
+func TestTheLabOutlivesBadMessagesOnEveryPort(t *testing.T) {
+	const rounds, senders = 30, 32
+	p := startLabToMeasure(t)
 
 	noise := make([]byte, 4096)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)

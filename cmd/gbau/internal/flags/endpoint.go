@@ -2,7 +2,6 @@ package flags
 
 import (
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -13,77 +12,8 @@ import (
 
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/service"
-	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/wire/diameter"
 )
-
-const maxPEM = 4 << 20
-
-// TLS are --IFACE-cert, --IFACE-key and, for Diameter, --IFACE-ca.
-type TLS struct{ Interface, Cert, Key, CA string }
-
-func (f *TLS) add(cmd *cobra.Command, iface string) {
-	f.Interface = iface
-	cmd.Flags().StringVar(&f.Cert, iface+"-cert", "", "use TLS on "+title(iface)+", with the certificate chain in this PEM `file`")
-	cmd.Flags().StringVar(&f.Key, iface+"-key", "", "the PEM `file` with that certificate's key, if it is a separate one")
-}
-
-func (f *TLS) addWithCA(cmd *cobra.Command, iface string) {
-	f.add(cmd, iface)
-	cmd.Flags().StringVar(&f.CA, iface+"-ca", "", "the PEM `file` with the CAs that "+title(iface)+" peers' certificates must come from")
-}
-
-func title(iface string) string { return strings.ToUpper(iface[:1]) + iface[1:] }
-
-// Load returns nil when none of the flags is given. The CAs are in RootCAs.
-func (f *TLS) Load() (*tls.Config, error) {
-	if f.Cert == "" && f.Key != "" {
-		return nil, cli.BadInput(fmt.Errorf("--%s-key needs --%[1]s-cert", f.Interface))
-	}
-	if f.Cert == "" && f.CA == "" {
-		return nil, nil
-	}
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if f.Cert != "" {
-		pair, err := loadKeyPair(f.Cert, f.Key)
-		if err != nil {
-			return nil, cli.BadInput(fmt.Errorf("--%s-cert and --%[1]s-key: %w", f.Interface, err))
-		}
-		config.Certificates = []tls.Certificate{pair}
-	}
-	if f.CA != "" {
-		var err error
-		config.RootCAs, err = loadCAs(f.CA)
-		if err != nil {
-			return nil, cli.BadInput(fmt.Errorf("--%s-ca: %w", f.Interface, err))
-		}
-	}
-	return config, nil
-}
-
-func loadCAs(path string) (*x509.CertPool, error) {
-	pem, err := text.ReadFile(path, maxPEM)
-	if err != nil {
-		return nil, err
-	}
-	pool := x509.NewCertPool()
-	if !pool.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("%s holds no PEM certificate", path)
-	}
-	return pool, nil
-}
-
-func loadKeyPair(certFile, keyFile string) (tls.Certificate, error) {
-	cert, err := text.ReadFile(certFile, maxPEM)
-	key := cert
-	if err == nil && keyFile != "" {
-		key, err = text.ReadFile(keyFile, maxPEM)
-	}
-	if err != nil {
-		return tls.Certificate{}, err
-	}
-	return tls.X509KeyPair(cert, key)
-}
 
 // HTTPListener are where Ub or Ua listens: --ub, --ub-cert and --ub-key.
 type HTTPListener struct {
@@ -102,6 +32,7 @@ func (f *HTTPListener) Listen(s *service.Service) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
+	f.TLS.ReloadOn(s)
 	return s.Listen(f.TLS.Interface, f.Address, config)
 }
 
@@ -139,16 +70,14 @@ func (f *DiameterListener) Listen(s *service.Service) (net.Listener, []netip.Pre
 		return nil, nil, err
 	case f.tls.CA != "" && f.tls.Cert == "":
 		return nil, nil, cli.BadInput(fmt.Errorf("--%s-ca needs --%[1]s-cert, this server's own certificate", iface))
-	case f.tls.CA != "":
-		config.ClientCAs = config.RootCAs
-		config.ClientAuth = tls.RequireAndVerifyClientCert
-	case len(trusted) == 0 && beyondLoopback(f.address):
+	case f.tls.CA == "" && len(trusted) == 0 && beyondLoopback(f.address):
 		remedy := fmt.Sprintf("list the peers with --%s-trust", iface)
 		if f.hasTLS {
 			remedy = fmt.Sprintf("require client certificates with --%s-cert and --%[1]s-ca, or %s", iface, remedy)
 		}
 		return nil, nil, cli.BadInput(fmt.Errorf("%s hands out keys, and %s is beyond loopback: %s", title(iface), f.address, remedy))
 	}
+	f.tls.ReloadOn(s)
 	l, err := s.Listen(iface, f.address, config)
 	return l, trusted, err
 }
@@ -185,5 +114,8 @@ func (f *DiameterPeer) Load() (*tls.Config, error) {
 			return nil, cli.BadInput(fmt.Errorf("--%s: %q is not HOST:PORT", f.role, address))
 		}
 	}
-	return f.tls.Load()
+	return f.tls.loadForClient()
 }
+
+// ReloadOn has the service's SIGHUP read the TLS files again, for the connections to come.
+func (f *DiameterPeer) ReloadOn(s *service.Service) { f.tls.ReloadOn(s) }

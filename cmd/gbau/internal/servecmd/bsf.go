@@ -30,6 +30,7 @@ func NewBSF() *cobra.Command {
 		Short: "Serve Ub to UEs and Zn to NAFs, with vectors from an HSS",
 		Long: `Runs a BSF until SIGTERM or Ctrl-C. Each subscriber gets GBA_U or GBA_ME, as the
 settings from the HSS say. The HSS need not be up yet: until it is, Ub answers 503.
+SIGHUP reads the policy and the TLS files again.
 
 Zn hands out keys. To listen beyond loopback it needs client certificates
 (--zn-cert, --zn-key, --zn-ca) or a list of trusted addresses (--zn-trust).`,
@@ -92,6 +93,7 @@ func (f *bsfServeFlags) run(cmd *cobra.Command) error {
 	s.OnShutdown(server.Shutdown)
 	s.Serve(zn, server.ServeZn)
 	s.ServeHTTP(ub, server)
-	watchBSF(s, server)
+	f.hss.ReloadOn(s)
+	f.bsf.watch(s, server)
 	return s.Run()
 }

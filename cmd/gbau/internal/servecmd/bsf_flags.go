@@ -24,6 +24,7 @@ type bsfFlags struct {
 	keyLifetime                  time.Duration
 	policy, store                string
 	maxChallenges, maxBootstraps int
+	maxAddressChallenges         int
 }
 
 func (f *bsfFlags) add(cmd *cobra.Command) {
@@ -32,6 +33,8 @@ func (f *bsfFlags) add(cmd *cobra.Command) {
 	set.StringVar(&f.policy, "policy", "", "a YAML `file` that says what each NAF gets on Zn")
 	set.StringVar(&f.store, "store", "", "a redis:// `URL` at which BSFs share their state (or GBAU_STORE; default memory)")
 	set.IntVar(&f.maxChallenges, "max-challenges", bsf.DefaultMaxChallenges, "how many challenges may await a response")
+	set.IntVar(&f.maxAddressChallenges, "max-address-challenges", bsf.DefaultMaxAddressChallenges,
+		"how many of those one IPv4 address or IPv6 /64 may hold; then its oldest goes")
 	set.IntVar(&f.maxBootstraps, "max-bootstraps", bsf.DefaultMaxBootstraps, "how many bootstraps may be stored")
 }
 
@@ -39,11 +42,11 @@ func (f *bsfFlags) add(cmd *cobra.Command) {
 func (f *bsfFlags) config(s *service.Service) (bsf.Config, error) {
 	config := bsf.Config{
 		KeyLifetime: f.keyLifetime, MaxChallenges: f.maxChallenges, MaxBootstraps: f.maxBootstraps,
-		Logger: s.Logger, Observe: s.Observe,
+		MaxAddressChallenges: f.maxAddressChallenges, Logger: s.Logger, Observe: s.Observe,
 	}
 	// In a Config, zero would mean the default.
-	if f.keyLifetime <= 0 || f.maxChallenges <= 0 || f.maxBootstraps <= 0 {
-		return config, cli.BadInput(errors.New("--key-lifetime, --max-challenges and --max-bootstraps must be above zero"))
+	if f.keyLifetime <= 0 || f.maxChallenges <= 0 || f.maxAddressChallenges <= 0 || f.maxBootstraps <= 0 {
+		return config, cli.BadInput(errors.New("--key-lifetime, --max-address-challenges, --max-challenges and --max-bootstraps must be above zero"))
 	}
 	var err error
 	if f.policy != "" {
@@ -95,8 +98,17 @@ func (l redisLogger) Printf(ctx context.Context, format string, args ...any) {
 	l.DebugContext(ctx, fmt.Sprintf(format, args...))
 }
 
-// watchBSF adds a BSF's health and gauges to the admin port.
-func watchBSF(s *service.Service, server *bsf.Server) {
+// watch adds a BSF's health and gauges to the admin port, and has SIGHUP reload its policy.
+func (f *bsfFlags) watch(s *service.Service, server *bsf.Server) {
+	if f.policy != "" {
+		s.OnReload("policy", func() error {
+			policy, err := readPolicy(f.policy)
+			if err != nil {
+				return err
+			}
+			return server.SetPolicy(policy)
+		})
+	}
 	s.Health("bsf", server.Health)
 	stored := func() (float64, float64) {
 		challenges, bootstraps, err := server.Stored(context.Background())

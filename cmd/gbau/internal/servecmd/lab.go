@@ -79,7 +79,10 @@ func (f *labFlags) run(cmd *cobra.Command) (err error) {
 		return cli.BadInput(err)
 	}
 	s.OnShutdown(network.Shutdown)
-	watchBSF(s, network.BSF)
+	f.ub.TLS.ReloadOn(s)
+	f.ua.TLS.ReloadOn(s)
+	f.naf.upstreamTLS.ReloadOn(s)
+	f.bsf.watch(s, network.BSF)
 	watchNAF(s, network.NAF)
 	return s.Run()
 }
@@ -89,12 +92,12 @@ func (f *labFlags) configure(s *service.Service, c *lab.Config) error {
 	if strings.Contains(f.db.Name, "://") {
 		portalDir = "gbau-portal"
 	}
-	var errs [5]error
+	f.ua.TLS.Check = f.naf.checkCertificate
+	var errs [4]error
 	c.NAF, errs[0] = f.naf.load(s.Cmd, f.server.Dialect)
 	c.Portal, errs[1] = f.portal.config(s.Cmd, portalDir, s.Logger)
 	c.UbTLS, errs[2] = f.ub.TLS.Load()
 	c.UaTLS, errs[3] = f.ua.TLS.Load()
-	errs[4] = f.naf.checkCertificate(c.UaTLS)
 	err := errors.Join(errs[:]...)
 	if err == nil {
 		c.BSF, err = f.bsf.config(s)

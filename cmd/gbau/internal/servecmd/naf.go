@@ -59,11 +59,9 @@ func (f *nafServeFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	f.ua.TLS.Check = f.naf.checkCertificate
 	certificate, err := f.ua.TLS.Load()
 	if err != nil {
-		return err
-	}
-	if err := f.naf.checkCertificate(certificate); err != nil {
 		return err
 	}
 
@@ -85,6 +83,9 @@ func (f *nafServeFlags) run(cmd *cobra.Command) error {
 	}
 	s.OnShutdown(func(context.Context) error { return n.Close() })
 	watchNAF(s, n)
+	f.bsf.ReloadOn(s)
+	f.ua.TLS.ReloadOn(s)
+	f.naf.upstreamTLS.ReloadOn(s)
 
 	handler, err := f.portal.mount(cmd, s, n, f.naf.handler(n))
 	if err != nil {

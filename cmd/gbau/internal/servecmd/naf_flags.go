@@ -95,7 +95,7 @@ func (f *nafFlags) loadUpstream() error {
 	if config != nil && (upstream == nil || upstream.Scheme != "https") {
 		return cli.BadInput(errors.New("--upstream-ca and --upstream-cert need an https URL in --upstream"))
 	}
-	f.transport = ua.UpstreamTransport(config)
+	f.transport = &upstreamTransport{files: &f.upstreamTLS}
 	return err
 }
 
@@ -112,9 +112,6 @@ func (f *nafFlags) upstreamURL() (*url.URL, error) {
 
 // checkCertificate refuses a Ua certificate that no UE would accept for the NAF's name.
 func (f *nafFlags) checkCertificate(config *tls.Config) error {
-	if config == nil {
-		return nil
-	}
 	if err := config.Certificates[0].Leaf.VerifyHostname(f.config.Name); err != nil {
 		return cli.BadInput(fmt.Errorf("--ua-cert does not fit --%s: %w", f.nameFlag, err))
 	}

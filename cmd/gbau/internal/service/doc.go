@@ -1,2 +1,2 @@
-// Package service runs a server command: its ports, logs, metrics, health check and orderly end.
+// Package service runs a server command: its ports, logs, metrics, health check, reloading and orderly end.
 package service

@@ -11,8 +11,8 @@ import (
 	"example.com/gbau/gba"
 )
 
-// Flags are what every command that serves has. Such a command calls start,
-// builds its role from the service's logger and observe, adds listeners, and calls run.
+// Flags are what every command that serves has. Such a command calls Start,
+// builds its role from the service's Logger and Observe, adds listeners, and calls Run.
 type Flags struct {
 	Dialect   gba.Dialect
 	admin     string
@@ -45,6 +45,7 @@ func (f *Flags) Start(cmd *cobra.Command) (*Service, error) {
 	if f.drain <= 0 {
 		return nil, cli.BadInput(fmt.Errorf("--drain is %v: it must be above zero", f.drain))
 	}
+	s.catchHangups()
 	if f.admin == "" {
 		return s, nil
 	}

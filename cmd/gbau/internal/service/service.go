@@ -9,6 +9,8 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
+	"os/signal"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -34,6 +36,9 @@ type Service struct {
 	shutdowns []func(context.Context) error
 	checks    []healthCheck
 	draining  atomic.Bool
+
+	hangups     chan os.Signal
+	reloadables []reloadable
 }
 
 type port struct {
@@ -90,6 +95,9 @@ func (s *Service) Run() error {
 	for _, serve := range s.servers {
 		go func() { ended <- serve() }()
 	}
+	ctx, stopReloading := context.WithCancel(s.Cmd.Context())
+	defer stopReloading()
+	go s.reloadOnHangup(ctx)
 	err := s.announce()
 	if err == nil {
 		select {
@@ -121,6 +129,7 @@ func (s *Service) Close() error {
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.Cmd.Context()), s.drain)
 	defer cancel()
+	defer signal.Stop(s.hangups)
 	var err error
 	for _, step := range slices.Backward(s.shutdowns) {
 		err = errors.Join(err, step(ctx))
@@ -129,7 +138,7 @@ func (s *Service) Close() error {
 		_ = p.Close() // its server has usually closed it
 	}
 	if errors.Is(err, context.DeadlineExceeded) {
-		return fmt.Errorf("requests were still in hand after %v and were dropped: --drain allows more time", s.drain)
+		return fmt.Errorf("requests were still pending after %v and were dropped: --drain allows more time", s.drain)
 	}
 	return err
 }

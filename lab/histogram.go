@@ -29,11 +29,27 @@ func (h *histogram) quantile(thousandths int64) time.Duration {
 	for bucket, count := range &h.counts {
 		left -= count
 		if left <= 0 {
-			shift := max(bucket>>stepBits-1, 0)
-			return min(time.Duration(bucket-shift<<stepBits+1)<<shift-1, h.max)
+			return min(top(bucket), h.max)
 		}
 	}
 	return h.max
+}
+
+// top returns the longest duration that falls into a bucket.
+func top(bucket int) time.Duration {
+	shift := max(bucket>>stepBits-1, 0)
+	return time.Duration(bucket-shift<<stepBits+1)<<shift - 1
+}
+
+// buckets returns the counts that are not zero, by their buckets' tops.
+func (h *histogram) buckets() map[time.Duration]int {
+	counts := map[time.Duration]int{}
+	for bucket, count := range &h.counts {
+		if count > 0 {
+			counts[top(bucket)] = int(count)
+		}
+	}
+	return counts
 }
 
 func (h *histogram) latency() Latency {

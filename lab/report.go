@@ -24,6 +24,8 @@ type Report struct {
 	Interrupted           bool
 	// Latency is that of the turns that succeeded, from the time at which each was meant to start.
 	Latency Latency
+	// Histogram counts the same latencies, by the highest that falls into each bucket.
+	Histogram map[time.Duration]int
 	// Failures has the commonest cause first.
 	Failures []Failure
 	Timeline []Sample
@@ -130,6 +132,7 @@ func (t *tally) report() Report {
 	defer t.mu.Unlock()
 	r := t.total
 	r.Latency = t.all.latency()
+	r.Histogram = t.all.buckets()
 	r.Failures = slices.SortedFunc(maps.Values(t.failures), func(a, b Failure) int {
 		return cmp.Or(b.Count-a.Count, cmp.Compare(a.Cause, b.Cause))
 	})

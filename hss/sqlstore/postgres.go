@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"strings"
 	"time"
 
@@ -50,14 +51,18 @@ var postgresEngine = engine{
 	newLedger: func() ledger { return sqnColumn{} },
 }
 
+// splitsPassword matches a URL with an @ in its path or fragment, or in its query outside a value:
+// an unescaped character has ended the password early, and its rest would pass for a database's name.
+var splitsPassword = regexp.MustCompile(`://[^/?#]*(/[^?]*@|#.*@|\?([^=]*|.*&[^=]*)@)`)
+
 func isPostgres(database string) bool {
 	return strings.HasPrefix(database, "postgres://") || strings.HasPrefix(database, "postgresql://")
 }
 
 func openPostgres(ctx context.Context, url string) (*sql.DB, guard, error) {
 	config, err := pgx.ParseConfig(url)
-	if err != nil {
-		// The parser's message may quote the password.
+	if err != nil || splitsPassword.MatchString(url) {
+		// The parser's message may quote the password, and so may that of a failed connection.
 		return nil, nil, errors.New("the URL or one of its options is not valid; " +
 			"write postgres://USER:PASSWORD@HOST:PORT/NAME, with special characters percent-encoded")
 	}

@@ -50,13 +50,15 @@ func TestOtherFilesAreRefusedUntouched(t *testing.T) {
 
 func TestOpenNamesTheCause(t *testing.T) {
 	for database, want := range map[string]string{
-		t.TempDir():                         "directory",
-		t.TempDir() + "/absent/hss.db":      "cannot open",
-		"":                                  "path of a SQLite file",
-		"mysql://u:hunter2@localhost/hss":   "path of a SQLite file",
-		"postgres:/u:hunter2@localhost/hss": "path of a SQLite file",
-		"host=localhost password=hunter2":   "path of a SQLite file",
-		"postgres://u:hunter2@localhost:x":  "not valid",
+		t.TempDir():                                    "directory",
+		t.TempDir() + "/absent/hss.db":                 "cannot open",
+		"":                                             "path of a SQLite file",
+		"mysql://u:hunter2@localhost/hss":              "path of a SQLite file",
+		"postgres:/u:hunter2@localhost/hss":            "path of a SQLite file",
+		"host=localhost password=hunter2":              "path of a SQLite file",
+		"postgres://u:hunter2@localhost:x":             "not valid",
+		"postgres://localhost:1/hunter2@localhost/hss": "not valid",
+		"postgres:///u:hunter2@localhost/hss":          "not valid",
 	} {
 		_, err := Open(t.Context(), database)
 		require.ErrorContains(t, err, want)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -16,6 +17,7 @@ import (
 	"example.com/gbau/cmd/gbau/internal/report"
 	"example.com/gbau/gba"
 	"example.com/gbau/hss/sqlstore"
+	"example.com/gbau/internal/wire/ub"
 	"example.com/gbau/lab"
 )
 
@@ -27,12 +29,13 @@ type loadFlags struct {
 	report     flags.Report
 	nafRequest bool
 	writeKeys  string
+	merge      bool
 }
 
 func New() *cobra.Command {
 	var f loadFlags
 	cmd := &cobra.Command{
-		Use:   "load",
+		Use:   "load [--merge FILE...]",
 		Short: "Run a fleet of simulated UEs and report rate, latency and failures",
 		Long: `Gives every UE a software card and drives it through APDUs. Each bootstraps once, or
 with --duration they take turns for that long. Ctrl-C ends the run and still reports.
@@ -42,19 +45,34 @@ temporary directory. For another network, make a key file with --write-keys, imp
 it there, and run with --bsf and --keys. Load only networks that are yours to test.
 --algorithm, --op and the like fill in what that file leaves out.
 
-With --rate, latency counts from the time at which each bootstrap was due, so that a
-stalled server cannot hide the wait of those behind. The exit status is 1 if any failed.`,
+With --rate, latency counts from the time at which each bootstrap should have started,
+so that a stalled server cannot hide the wait of those behind. The exit status is 1 if
+any failed.
+
+--merge joins the JSON reports of one run's shards into one report, and runs nothing.`,
 		Example: `  gbau ue load --ues 100000
   gbau ue load --ues 10000 --rate 2000 --duration 1m --gba-me 0.2 --resync 0.01 --naf-request --html load.html
   gbau ue load --ues 1000000 --write-keys fleet.csv
-  gbau ue load --bsf http://127.0.0.1:8080 --keys fleet.csv --shard 1/4`,
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+  gbau ue load --bsf http://127.0.0.1:8080 --keys fleet.csv --shard 1/4 --json > 1.json
+  gbau ue load --merge 1.json 2.json 3.json 4.json --html load.html`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if f.merge {
+				return nil
+			}
+			return cobra.NoArgs(cmd, args)
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if f.merge {
+				return f.runMerge(cmd, args)
+			}
+			return f.run(cmd)
+		},
 	}
 	f.population.add(cmd)
 	f.http.Add(cmd)
 	f.report.AddHTML(cmd)
 	set := cmd.Flags()
+	set.BoolVar(&f.merge, "merge", false, "join the shards' JSON reports that are given as arguments")
 	set.StringVar(&f.writeKeys, "write-keys", "", "write a new key `FILE` for the fleet, and run nothing")
 	set.StringVar(&f.fleet.BSF, "bsf", "", "the BSF's `URL`, with --keys (default a lab of the fleet's own)")
 	set.StringVar(&f.fleet.NAF, "naf", "", "get this `URL` with the new key after each bootstrap, with --bsf")
@@ -101,6 +119,7 @@ func (f *loadFlags) run(cmd *cobra.Command) (err error) {
 	}
 	ctx := cmd.Context()
 	stderr := cmd.ErrOrStderr()
+	settings := f.settings()
 	var network *lab.Lab
 	if f.fleet.BSF == "" {
 		network, err = f.startLab(stderr)
@@ -115,12 +134,23 @@ func (f *loadFlags) run(cmd *cobra.Command) (err error) {
 	}
 	progress := &loadProgress{w: stderr, ues: fleet.Len(), duration: f.load.Duration}
 	f.load.Progress = progress.show
+	started := time.Now()
 	result, err := fleet.Run(ctx, f.load)
 	progress.clear()
 	if err != nil {
 		return cli.BadInput(err)
 	}
-	return f.conclude(cmd, report.NewLoad(result, f.fleet, f.load))
+	return f.conclude(cmd, report.NewLoad(result, report.Run{
+		Fleet: f.population.fingerprint(settings), Shard: f.population.shard.number, Shards: f.population.shard.of,
+		Started: started, BSF: f.fleet.BSF, NAF: f.fleet.NAF, Rate: f.load.Rate,
+	}))
+}
+
+// settings returns the flags on which the shards of one run agree. Each may have a pace of its own.
+func (f *loadFlags) settings() string {
+	c := f.fleet
+	bsf := strings.TrimSuffix(ub.WithScheme(c.BSF), "/")
+	return fmt.Sprintln(bsf, c.NAF, f.nafRequest, c.Application, c.Dialect, c.TMPI, c.Resync, c.NewConnections, f.load.Duration)
 }
 
 func (f *loadFlags) startLab(stderr io.Writer) (*lab.Lab, error) {

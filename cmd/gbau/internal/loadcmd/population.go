@@ -3,8 +3,11 @@ package loadcmd
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
+	"hash"
 	"io"
 	"io/fs"
 	"iter"
@@ -31,6 +34,8 @@ type populationFlags struct {
 	ues   int
 	gbaME float64
 	shard shardValue
+	// digest covers the subscribers of all shards, as of the last pass.
+	digest hash.Hash
 }
 
 func (f *populationFlags) add(cmd *cobra.Command) {
@@ -74,8 +79,10 @@ func (f *populationFlags) subscribers(ctx context.Context) iter.Seq2[hss.Subscri
 	}
 	return func(yield func(hss.Subscriber, error) bool) {
 		n := 0
+		f.digest = sha256.New()
 		for s, err := range all {
 			if err == nil {
+				f.note(&s)
 				err = ctx.Err()
 			}
 			if (err != nil || n%f.shard.of == f.shard.number-1) && !yield(s, err) {
@@ -90,6 +97,20 @@ func (f *populationFlags) subscribers(ctx context.Context) iter.Seq2[hss.Subscri
 			yield(hss.Subscriber{}, fmt.Errorf("--ues is %d, but %s holds %s", f.ues, f.keys.File, cli.SubscriberCount(n)))
 		}
 	}
+}
+
+// note adds a subscriber to the digest. Made-up keys differ from shard to shard.
+func (f *populationFlags) note(s *hss.Subscriber) {
+	f.digest.Write(append([]byte(s.IMSI), byte(s.Mode)))
+	if f.keys.File != "" {
+		f.digest.Write(s.Keys.Params().K)
+	}
+}
+
+// fingerprint names the fleet of the last pass, run with these settings.
+func (f *populationFlags) fingerprint(settings string) string {
+	sum := sha256.Sum256(f.digest.Sum([]byte(settings)))
+	return hex.EncodeToString(sum[:8])
 }
 
 func (f *populationFlags) fromFile() iter.Seq2[hss.Subscriber, error] {

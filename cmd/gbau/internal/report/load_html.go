@@ -13,18 +13,14 @@ import (
 //go:embed load.html
 var loadTemplate string
 
-// The plots' area, in the units of their SVG.
-const (
-	plotLeft, plotTop     = 70, 12
-	plotWidth, plotHeight = 980, 200
-	maxPoints             = 490
-)
+const maxPoints = 490
 
+// A plot is drawn in percent of its area, so that its labels keep their size on any screen.
 type plot struct {
-	Title  string
-	Lines  []plotLine
-	XTicks []tick
-	YTicks []tick
+	ID, Title string
+	Lines     []plotLine
+	XTicks    []tick
+	YTicks    []tick
 }
 
 type plotLine struct {
@@ -46,10 +42,7 @@ func (l Load) HTML(w io.Writer) error {
 		var sum loadSample
 		for _, s := range samples {
 			sum.Seconds = s.Seconds
-			sum.Succeeded += s.Succeeded
-			sum.Failed += s.Failed
-			sum.Latency.P50 = max(sum.Latency.P50, s.Latency.P50)
-			sum.Latency.P99 = max(sum.Latency.P99, s.Latency.P99)
+			sum.add(s)
 		}
 		span := sum.Seconds - last
 		last = sum.Seconds
@@ -64,11 +57,12 @@ func (l Load) HTML(w io.Writer) error {
 		p99 = append(p99, float64(sum.Latency.P99))
 	}
 	view := struct {
-		Title    string
-		Facts    []fact
-		Failures []loadFailure
-		Plots    []plot
-	}{"gbau ue load", l.facts(), l.Failures, nil}
+		Title, Outcome, Colour string
+		Facts                  []fact
+		Failures               []loadFailure
+		Plots                  []plot
+	}{Title: "gbau ue load", Facts: l.facts(), Failures: l.Failures}
+	view.Outcome, view.Colour = l.outcome()
 	if len(times) > 0 {
 		view.Plots = []plot{
 			newPlot("Bootstraps a second", times, plotLine{Name: "failed", Colour: "red", values: failed}, plotLine{Name: "succeeded", Colour: "green", values: succeeded}),
@@ -78,19 +72,33 @@ func (l Load) HTML(w io.Writer) error {
 	return template.Must(newPage().Parse(loadTemplate)).Execute(w, view)
 }
 
+func (l Load) outcome() (text, colour string) {
+	switch {
+	case l.Failed > 0:
+		return fmt.Sprintf("%d of %d bootstraps failed.", l.Failed, l.Failed+l.Succeeded), "red"
+	case l.Missed > 0:
+		return "None failed, but the rate was not kept.", "amber"
+	case l.Interrupted:
+		return "None failed, but the run was interrupted.", "amber"
+	case len(l.Shards) > 1 && len(l.Shards) < l.ShardsInAll:
+		return "None failed, but shards are missing.", "amber"
+	}
+	return fmt.Sprintf("All %d bootstraps succeeded.", l.Succeeded), "green"
+}
+
 // newPlot draws each value as a step over the time that its sample covers.
 func newPlot(title string, times []float64, lines ...plotLine) plot {
-	p := plot{Title: title, Lines: lines}
+	p := plot{ID: strings.Fields(title)[0], Title: title, Lines: lines}
 	highest := 0.0
 	for _, line := range lines {
 		highest = max(highest, slices.Max(line.values))
 	}
 	end := times[len(times)-1]
-	xStep := roundStep(end / 10)
+	xStep := roundStep(end / 5)
 	yStep := roundStep(highest / 4)
 	top := yStep * max(math.Ceil(highest/yStep), 1)
-	x := func(seconds float64) float64 { return math.Round(10*(plotLeft+plotWidth*seconds/end)) / 10 }
-	y := func(value float64) float64 { return math.Round(10*(plotTop+plotHeight*(1-value/top))) / 10 }
+	x := func(seconds float64) float64 { return math.Round(10_000*seconds/end) / 100 }
+	y := func(value float64) float64 { return math.Round(10_000*(1-value/top)) / 100 }
 	for i := 0.0; i*xStep <= end; i++ {
 		p.XTicks = append(p.XTicks, tick{x(i * xStep), fmt.Sprintf("%.6g s", i*xStep)})
 	}

@@ -1,4 +1,4 @@
-# docs/architecture.md has the command.
+# docs/contributing.md has the command.
 version: 2
 project_name: gbau
 

@@ -4,11 +4,9 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"maps"
 
 	"example.com/gbau/apdu"
 	"example.com/gbau/internal/sim/terminal"
-	"example.com/gbau/internal/sim/uicc"
 )
 
 // ErrCannotReset reports a reset of a card that has no such function, as in a modem.
@@ -37,40 +35,8 @@ type Runner struct {
 	OnExchange func(command, data []byte, status apdu.Status)
 	OnReset    func(atr []byte)
 
-	refused map[attempt]int // with the tries that were then left
-}
-
-// attempt is a secret as one counter of the card sees it, whichever command carries it.
-type attempt struct {
-	reference byte
-	puk       bool
-	secret    [8]byte
-}
-
-func attemptOf(command []byte) attempt {
-	a := attempt{reference: command[3], puk: command[1] == uicc.InsUnblockPIN}
-	copy(a.secret[:], command[5:])
-	return a
-}
-
-// guard keeps a script that verifies after each reset from trying a wrong PIN each time.
-func (r *Runner) guard(command []byte) error {
-	if tries, refused := r.refused[attemptOf(command)]; refused {
-		return &terminal.PINError{Reason: terminal.ErrPINRepeated, TriesLeft: tries}
-	}
-	return terminal.GuardLastTry(r.Card, command)
-}
-
-// remember notes the card's verdict on a secret. A success may have changed the PIN, so it clears the list.
-func (r *Runner) remember(command []byte, status apdu.Status) {
-	if tries, wrong := status.TriesLeft(); wrong {
-		if r.refused == nil {
-			r.refused = map[attempt]int{}
-		}
-		r.refused[attemptOf(command)] = tries
-	} else if status.OK() {
-		maps.DeleteFunc(r.refused, func(a attempt, _ int) bool { return a.reference == command[3] })
-	}
+	// Guard may be shown what is sent before the script, such as a PIN.
+	Guard terminal.PINGuard
 }
 
 // Run runs one step.
@@ -78,9 +44,8 @@ func (r *Runner) Run(step Step) error {
 	if step.Reset {
 		return r.reset()
 	}
-	guarded := !r.LastPINTry && terminal.PresentsPIN(step.Command)
-	if guarded {
-		if err := r.guard(step.Command); err != nil {
+	if !r.LastPINTry {
+		if err := r.Guard.Allow(r.Card, step.Command); err != nil {
 			return err
 		}
 	}
@@ -88,9 +53,6 @@ func (r *Runner) Run(step Step) error {
 	response, err := seen.Transmit(step.Command)
 	if err != nil {
 		return err
-	}
-	if guarded {
-		r.remember(step.Command, seen.status)
 	}
 	if command, malformed := apdu.Parse(step.Command); malformed == nil && (r.Fetch || !step.Expected.Allows(seen.status)) {
 		// Exchange goes on from the answer that is already here.
@@ -133,7 +95,7 @@ func (w *watched) Transmit(command []byte) ([]byte, error) {
 		w.first = nil
 		return response, nil
 	}
-	response, err := w.Card.Transmit(command)
+	response, err := w.Guard.Watch(w.Card).Transmit(command)
 	if err != nil {
 		return nil, err
 	}

@@ -1,10 +1,10 @@
 package terminal
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"example.com/gbau/apdu"
@@ -25,24 +25,27 @@ var (
 // TriesUnknown is the count of a card that will not say how many tries are left.
 const TriesUnknown = -1
 
-// PINError says why an application stays locked.
+// PINError says why an application stays locked, or why a secret was not sent.
 type PINError struct {
 	Reason    error
 	TriesLeft int
+	// Secret names a PUK, an ADM key or another PIN, if that is what Reason is about.
+	Secret string
 }
 
 func (e *PINError) Unwrap() error { return e.Reason }
 
 func (e *PINError) Error() string {
+	reason := strings.Replace(e.Reason.Error(), "PIN", cmp.Or(e.Secret, "PIN"), 1)
 	switch e.TriesLeft {
 	case TriesUnknown:
-		return e.Reason.Error() + " (the number of tries left is unknown)"
+		return reason + " (the number of tries left is unknown)"
 	case 0:
-		return e.Reason.Error()
+		return reason
 	case 1:
-		return e.Reason.Error() + " (1 try left)"
+		return reason + " (1 try left)"
 	}
-	return fmt.Sprintf("%s (%d tries left)", e.Reason, e.TriesLeft)
+	return fmt.Sprintf("%s (%d tries left)", reason, e.TriesLeft)
 }
 
 // CheckPIN refuses a PIN that cannot be right, so that it costs no try. An empty one is none.
@@ -104,21 +107,44 @@ func (t *Terminal) Unlock() error {
 		return err
 	}
 	// Many cards count tries for a verified PIN too, and a wrong one would lock them again.
-	if locked, err := t.locked(); !locked {
+	state, err := t.filesLock()
+	if err != nil || state == lockDisabled || state == lockUnknown && t.lock != lockEnabled {
 		return err
 	}
+	return t.presentPIN(state == lockEnabled)
+}
+
+// PINEnabled reports whether the FCP says that the selected application has an enabled PIN.
+func (t *Terminal) PINEnabled() bool { return t.lock == lockEnabled }
+
+// UnlockAfterReset is Unlock for a card that has just been reset. An enabled PIN is then
+// unverified, even if the issuer has opened the files by which Unlock would tell.
+func (t *Terminal) UnlockAfterReset() error {
+	if !t.PINEnabled() {
+		return t.Unlock()
+	}
+	state, err := t.filesLock()
+	if err != nil {
+		return err
+	}
+	return t.presentPIN(state == lockEnabled)
+}
+
+// presentPIN sends the PIN if that is safe. Some cards answer 9000 to every empty VERIFY,
+// so that does not count as "verified" while a file is denied.
+func (t *Terminal) presentPIN(denied bool) error {
 	tries, verified, err := triesLeft((*link)(t), 0, uicc.InsVerifyPIN, byte(t.lockedBy))
 	switch {
-	case err != nil || verified:
+	case err != nil || verified && !denied:
 		return err
 	case tries == 0:
-		return &PINError{ErrPINBlocked, 0}
+		return &PINError{Reason: ErrPINBlocked}
 	case t.config.PIN == "":
-		return &PINError{ErrPINNeeded, tries}
+		return &PINError{Reason: ErrPINNeeded, TriesLeft: tries}
 	case t.pin != nil && t.pin.failure != nil:
 		return t.pin.failure
 	case tries <= 1 && !t.config.LastPINTry:
-		return &PINError{ErrPINLastTry, tries}
+		return &PINError{Reason: ErrPINLastTry, TriesLeft: tries}
 	}
 	iccid, err := t.ICCID()
 	if broken(err) {
@@ -128,7 +154,7 @@ func (t *Terminal) Unlock() error {
 		return err
 	}
 	if t.pin != nil && t.pin.iccid != iccid {
-		return &PINError{ErrPINForeign, tries}
+		return &PINError{Reason: ErrPINForeign, TriesLeft: tries}
 	}
 	return t.verify(iccid)
 }
@@ -146,35 +172,44 @@ func (t *Terminal) verify(iccid string) error {
 	status, _ := errors.AsType[apdu.Status](err)
 	switch tries, wrong := status.TriesLeft(); {
 	case wrong && tries > 0:
-		t.pin.failure = &PINError{ErrPINWrong, tries}
+		t.pin.failure = &PINError{Reason: ErrPINWrong, TriesLeft: tries}
 	case wrong || status == apdu.StatusPINBlocked:
-		t.pin.failure = &PINError{ErrPINBlocked, 0}
+		t.pin.failure = &PINError{Reason: ErrPINBlocked}
 	default:
-		t.pin.failure = &PINError{ErrPINUnsure, TriesUnknown}
+		t.pin.failure = &PINError{Reason: ErrPINUnsure, TriesLeft: TriesUnknown}
 		return fmt.Errorf("verifying the PIN: %w", err)
 	}
 	return t.pin.failure
 }
 
-// locked finds out by reading files that need the PIN. An ISIM may lack the
-// service table, and an issuer may have opened either file to all.
+// locked reports whether the application waits for its PIN. Where no file tells, the FCP does.
 func (t *Terminal) locked() (bool, error) {
+	state, err := t.filesLock()
+	if state == lockUnknown {
+		state = t.lock
+	}
+	return err == nil && state == lockEnabled, err
+}
+
+// filesLock finds out by reading files that need the PIN. An ISIM may lack the
+// service table, and an issuer may have opened either file to all.
+func (t *Terminal) filesLock() (lock, error) {
 	identity := uicc.USIMIMSI
 	if t.App() == uicc.AppISIM {
 		identity = uicc.ISIMIMPI
 	}
-	read := false
+	state := lockUnknown
 	for _, f := range [...]*uicc.File{t.App().ServiceTable, identity} {
 		switch _, err := t.ReadStart(f, 1); {
 		case errors.Is(err, apdu.StatusSecurityNotSatisfied):
-			return true, nil
+			return lockEnabled, nil
 		case err == nil:
-			read = true
+			state = lockDisabled
 		case !Refused(err):
-			return false, err
+			return lockUnknown, err
 		}
 	}
-	return !read && t.lock == lockEnabled, nil // with neither file, only the FCP can tell
+	return state, nil
 }
 
 // triesLeft sends a PIN command without data, which costs no try. It goes
@@ -200,47 +235,4 @@ func triesIn(status apdu.Status) int {
 		return 0
 	}
 	return TriesUnknown
-}
-
-// PresentsPIN reports whether a raw command carries a PIN, PUK or ADM key.
-func PresentsPIN(command []byte) bool {
-	if len(command) <= 5 {
-		return false
-	}
-	switch command[1] {
-	case uicc.InsVerifyPIN, uicc.InsChangePIN, uicc.InsDisablePIN, uicc.InsEnablePIN, uicc.InsUnblockPIN:
-		return true
-	}
-	return false
-}
-
-// noSuchPIN are the answers that show that a command cannot reach a PIN's counter.
-var noSuchPIN = []apdu.Status{
-	apdu.StatusReferenceNotFound, apdu.StatusIncorrectP1P2, apdu.StatusWrongParameters, apdu.StatusUnknownClass,
-	apdu.StatusUnknownInstruction, apdu.StatusChannelNotSupported, apdu.StatusSecureMessaging,
-}
-
-// GuardLastTry refuses a raw command that would, or for all the card says could,
-// present a PIN, PUK or ADM key with its last try. It passes any other command
-// without speaking to the card.
-func GuardLastTry(card apdu.Transmitter, command []byte) error {
-	if !PresentsPIN(command) {
-		return nil
-	}
-	probe := byte(uicc.InsVerifyPIN)
-	if command[1] == uicc.InsUnblockPIN {
-		probe = uicc.InsUnblockPIN
-	}
-	status, err := probePIN(card, command[0], probe, command[3])
-	if err != nil || slices.Contains(noSuchPIN, status) {
-		return err
-	}
-	// These answers mean verified or disabled. ENABLE and UNBLOCK spend a try even then.
-	if (status.OK() || status == apdu.StatusDataInvalidated) && command[1] != uicc.InsEnablePIN && command[1] != uicc.InsUnblockPIN {
-		return nil
-	}
-	if tries := triesIn(status); tries == 1 || tries == TriesUnknown {
-		return &PINError{ErrPINLastTry, tries}
-	}
-	return nil
 }

@@ -1,7 +1,6 @@
 package terminal_test
 
 import (
-	"errors"
 	"strings"
 	"testing"
 
@@ -170,21 +169,13 @@ func TestAPINIsNotSentToTheNextCard(t *testing.T) {
 	assert.Equal(t, 3, triesLeft(t, other))
 }
 
-func TestGuardLastTry(t *testing.T) {
-	const secret = "08 3939393939393939"
-	for command, probe := range map[string]string{
-		"0020000A" + secret: "0020000A00", "01240081" + secret: "0120008100", "00260001" + secret: "0020000100",
-		"00280001" + secret: "0020000100", "002C0001" + secret: "002C000100",
-	} {
-		spendsWhenDisabled := command[2:4] == "28" || command[2:4] == "2C"
-		for status, refused := range map[string]bool{
-			"63C1": true, "63C2": false, "6983": false, "6A88": false, "6700": true, "9000": spendsWhenDisabled, "6984": spendsWhenDisabled,
-		} {
-			err := terminal.GuardLastTry(testenv.Bend(nil).Answer(probe, status), hex(command))
-			assert.Equal(t, refused, errors.Is(err, terminal.ErrPINLastTry), "%s after %s", command, status)
-		}
-	}
-	for _, command := range []string{"00200001", "0020000100", "00A4000C023F00"} {
-		assert.NoError(t, terminal.GuardLastTry(nil, hex(command)))
-	}
+func TestACardThatAlwaysSaysVerifiedIsStillLocked(t *testing.T) {
+	_, bent := newCard(t, card.Config{PIN: "0123"})
+	bent.Answer("0020000100", "9000")
+	_, err := terminal.Open(bent, terminal.Config{PIN: "0123"})
+	require.ErrorIs(t, err, terminal.ErrPINLastTry)
+	assert.Zero(t, bent.Count(withPIN))
+
+	_, err = open(t, bent, terminal.Config{PIN: "0123", LastPINTry: true}).Identity()
+	require.NoError(t, err)
 }

@@ -39,8 +39,8 @@ A line may end in the status words that it expects, with x for any digit:
 gets another one ends the run with status 1.
 
 With --app the application is selected first, and with a PIN it is unlocked too; a
-reset undoes both. A command that would spend the last try of a PIN, PUK or ADM key,
-or repeat one that the card has refused, is not sent without --last-pin-try.`,
+reset undoes both. Without --last-pin-try, a PIN, PUK or ADM key is sent only if the
+card shows that two tries are left, and never again once the card has refused it.`,
 		Example: `  gbau card apdu --card pcsc
   gbau card apdu --card card.json annex-d.txt
   echo '00 A4 00 04 02 3F 00 = 9000' | gbau card apdu --card card.json`,
@@ -76,16 +76,16 @@ func (c *apduFlags) run(cmd *cobra.Command, args []string) (err error) {
 	link := rec.Card(opened.Link)
 
 	log := newAPDULog(c.record.ShowKeys)
+	runner := &script.Runner{
+		Card: link, Fetch: c.fetch || interactive, LastPINTry: c.card.LastPINTry, OnExchange: log.exchange, OnReset: log.reset,
+	}
 	if config := c.card.TerminalConfig(); config.PIN != "" || cmd.Flags().Changed("app") {
-		if err := c.prepare(cmd, log.follow(link), config); err != nil {
+		if err := c.prepare(cmd, runner.Guard.Watch(log.follow(link)), config); err != nil {
 			return flags.AdviseOnCard(err)
 		}
 	}
 	if !cli.WantsJSON(cmd) {
 		log.out = cmd.OutOrStdout()
-	}
-	runner := &script.Runner{
-		Card: link, Fetch: c.fetch || interactive, LastPINTry: c.card.LastPINTry, OnExchange: log.exchange, OnReset: log.reset,
 	}
 	if interactive {
 		err = promptForAPDUs(cmd, runner, log)

@@ -219,7 +219,7 @@ func (l *Lab) serveHTTP(listener net.Listener, config *tls.Config, name string, 
 	port := strconv.Itoa(int(reach(listener).Port()))
 	if config != nil {
 		scheme = "https"
-		listener = tls.NewListener(listener, config)
+		listener = httpserver.NewTLSListener(listener, config)
 	}
 	server := httpserver.New(handler, logger)
 	l.serve(listener, server.Serve, server.Shutdown, logger)

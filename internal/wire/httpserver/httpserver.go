@@ -1,4 +1,7 @@
 // Package httpserver is an HTTP server with the limits that an exposed port needs.
+//
+//	httpserver.go  time-outs, the number of connections, and the drain
+//	memory.go      the memory of requests that are still arriving
 package httpserver
 
 import (
@@ -22,8 +25,9 @@ const (
 
 // Server serves HTTP/1.1, which is what Ub and Ua use.
 type Server struct {
-	http  http.Server
-	limit int
+	http   http.Server
+	limit  int
+	memory budget
 
 	mu    sync.Mutex
 	conns map[net.Conn]http.ConnState
@@ -35,8 +39,12 @@ func New(handler http.Handler, logger *slog.Logger) *Server {
 		logger = slog.New(slog.DiscardHandler)
 	}
 	s := &Server{limit: maxConnections, conns: map[net.Conn]http.ConnState{}}
+	s.memory.limit = maxUnfinished
 	s.http = http.Server{
-		Handler:           handler,
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			s.memory.chargeHeader(r)
+			handler.ServeHTTP(w, r)
+		}),
 		MaxHeaderBytes:    maxHeader,
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       readTimeout,
@@ -44,6 +52,7 @@ func New(handler http.Handler, logger *slog.Logger) *Server {
 		IdleTimeout:       idleTimeout,
 		ErrorLog:          slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
 		ConnState:         s.track,
+		ConnContext:       s.memory.withConn,
 	}
 	return s
 }
@@ -51,6 +60,9 @@ func New(handler http.Handler, logger *slog.Logger) *Server {
 // track holds the limit on connections. At the limit, one without an active
 // request makes room, so that silent clients cannot keep others out.
 func (s *Server) track(c net.Conn, state http.ConnState) {
+	if counted, ok := metered(c); ok && state != http.StateActive {
+		s.memory.enter(counted, inHeader, 0)
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch _, known := s.conns[c]; {
@@ -77,9 +89,9 @@ func (s *Server) dropIdle() bool {
 	return false
 }
 
-// Serve serves l until Shutdown, and then returns nil. For HTTPS, pass a listener from tls.NewListener.
+// Serve serves l until Shutdown, and then returns nil. For HTTPS, pass a listener from NewTLSListener.
 func (s *Server) Serve(l net.Listener) error {
-	if err := s.http.Serve(l); !errors.Is(err, http.ErrServerClosed) {
+	if err := s.http.Serve(listener{l}); !errors.Is(err, http.ErrServerClosed) {
 		return err
 	}
 	return nil

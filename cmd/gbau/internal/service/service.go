@@ -53,7 +53,7 @@ func (s *Service) Listen(iface, address string, config *tls.Config) (net.Listene
 	if err != nil || config == nil {
 		return l, err
 	}
-	return tls.NewListener(l, config), nil
+	return httpserver.NewTLSListener(l, config), nil
 }
 
 // ListenPlain is listen for a server that adds TLS itself.

@@ -1,0 +1,89 @@
+package httpserver
+
+import (
+	"crypto/tls"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"example.com/gbau/internal/dev/testenv"
+)
+
+func (b *budget) state() (used, connections int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.used, b.charged.Len()
+}
+
+func awaitCharged(t *testing.T, s *Server, want int) {
+	t.Helper()
+	testenv.Eventually(t, fmt.Sprint(want, " charged connections"), func() bool {
+		_, connections := s.memory.state()
+		return connections == want
+	})
+}
+
+func readAll(_ http.ResponseWriter, r *http.Request) { _, _ = io.ReadAll(r.Body) }
+
+const unfinishedPUT = "PUT / HTTP/1.1\r\nHost: a\r\nContent-Length: 2\r\n\r\n1"
+
+func TestTheLongestSilentRequestMakesRoom(t *testing.T) {
+	for unfinished, rest := range map[string]string{"GET / HTTP/1.1\r\nHost: a\r\n": "\r\n", unfinishedPUT: "2"} {
+		s := New(http.HandlerFunc(readAll), nil)
+		s.memory.limit = 3 * connectionCost
+		s.http.ReadHeaderTimeout = time.Hour
+		send := start(t, s)
+		first := send(unfinished)
+		awaitCharged(t, s, 1)
+		second := send(unfinished)
+		awaitCharged(t, s, 2)
+
+		assert.Equal(t, http.StatusOK, status(t, send(get)))
+		_, err := io.WriteString(second, rest)
+		require.NoError(t, err)
+		statuses := []int{status(t, second)}
+		_, _ = io.WriteString(first, rest)
+		statuses = append(statuses, status(t, first))
+		assert.ElementsMatch(t, []int{0, http.StatusOK}, statuses)
+
+		awaitCharged(t, s, 0)
+		used, _ := s.memory.state()
+		assert.Zero(t, used)
+	}
+}
+
+func TestAnAuthenticatedRequestIsNotClosed(t *testing.T) {
+	entered := make(chan struct{}, 2)
+	s := New(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		Authenticated(r)
+		entered <- struct{}{}
+		readAll(w, r)
+	}), nil)
+	s.memory.limit = 1
+	send := start(t, s)
+	slow := send(unfinishedPUT)
+	<-entered
+	assert.Equal(t, http.StatusOK, status(t, send(get)))
+	_, err := io.WriteString(slow, "2")
+	require.NoError(t, err)
+	assert.Equal(t, http.StatusOK, status(t, slow))
+}
+
+func TestUnfinishedHandshakesAreCharged(t *testing.T) {
+	s := New(http.NotFoundHandler(), nil)
+	l := testenv.Listen(t)
+	go func() { _ = s.Serve(NewTLSListener(l, &tls.Config{})) }()
+	c, err := net.Dial("tcp", l.Addr().String())
+	require.NoError(t, err)
+	_, err = io.WriteString(c, "\x16\x03\x01\x40\x00")
+	require.NoError(t, err)
+	awaitCharged(t, s, 1)
+	require.NoError(t, c.Close())
+	awaitCharged(t, s, 0)
+}

@@ -15,6 +15,7 @@ var enrolmentBodies = map[string]func(der []byte) Field{
 	"application/x-x509-user-cert": certificateField("certificate of"),
 	"application/x-x509-ca-cert":   certificateField("CA certificate of"),
 	"application/pkix-path":        func([]byte) Field { return Text("carries", "a certificate chain") },
+	"application/pkix-pkipath":     func([]byte) Field { return Text("carries", "a certificate chain") },
 	"application/pkix-crl":         func([]byte) Field { return Text("carries", "a revocation list") },
 	"application/pkixcmp":          func([]byte) Field { return Text("carries", "a CMP message") },
 }

@@ -32,6 +32,8 @@ var hashings = [...]hashing{
 	{name: MD5Sess, session: true},
 	{name: SHA256, sha256: true},
 	{name: SHA256Sess, sha256: true, session: true},
+	{name: "SHA2-256", sha256: true}, // as TS 24.109 B.3 spells it
+	{name: "SHA2-256-sess", sha256: true, session: true},
 }
 
 // Is compares two algorithms without regard to letter case.
@@ -44,6 +46,9 @@ func (a Algorithm) Is(b Algorithm) bool {
 
 // Supported tells whether this package can compute the algorithm.
 func (a Algorithm) Supported() bool { return a.hashing().name != "" }
+
+// IsSHA256 tells whether the algorithm hashes with SHA-256, in any form and spelling.
+func (a Algorithm) IsSHA256() bool { return a.hashing().sha256 }
 
 func (a Algorithm) hashing() hashing {
 	for _, h := range hashings {

@@ -16,10 +16,7 @@ const (
 	maxServices = 64
 )
 
-var (
-	awareOfGBAU = diameter.GBAUAwareness.Uint32(1)
-	type3G      = diameter.GBAType.Uint32(0)
-)
+var awareOfGBAU = diameter.GBAUAwareness.Uint32(1)
 
 func (r *Request) encode() diameter.AVPs {
 	avps := make(diameter.AVPs, 0, len(r.Services)+3)
@@ -80,7 +77,7 @@ func (a *Answer) encode(dialect gba.Dialect) diameter.AVPs {
 		avps = append(avps, diameter.UserSecSettings.Bytes(a.Settings))
 	}
 	if dialects.Of(dialect).DescribesBootstrap {
-		avps = append(avps, type3G)
+		avps = append(avps, diameter.GBAType.Uint32(a.Type))
 	}
 	return avps
 }
@@ -104,6 +101,11 @@ func decodeAnswer(avps diameter.AVPs, dialect gba.Dialect) (*Answer, error) {
 	default:
 		a.Expiry = avps.Time(diameter.KeyExpiryTime)
 	}
+	gbaType, ok := avps.Uint32(diameter.GBAType)
+	if !ok && avps.Find(diameter.GBAType) != nil {
+		return nil, errors.New("the BSF's GBA-Type is not a number")
+	}
+	a.Type = gbaType
 	if settings := avps.Text(diameter.UserSecSettings); settings != "" {
 		a.Settings = []byte(settings)
 	}

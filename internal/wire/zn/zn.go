@@ -65,7 +65,11 @@ type Answer struct {
 	Expiry   time.Time
 	Created  time.Time // zero when not sent
 	Settings []byte    // a ussList in XML, or nothing
+	Type     uint32    // GBA-Type
 }
+
+// Type3G is the GBA-Type of a key from 3G AKA, and is meant when none is sent.
+const Type3G = 0
 
 // Handler is the BSF. An error other than the ones above is logged and answered
 // with 5012, on which a client tries its next BSF.

@@ -3,9 +3,7 @@ package naf
 import (
 	"context"
 	"errors"
-	"io"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -17,12 +15,13 @@ import (
 // A login is one request's way through authentication.
 type login struct {
 	method      string
+	name        string // which of the NAF's names the realm has
 	protocol    gba.Protocol
 	credentials digest.Credentials
 	realms      []ua.Realm // those of the credentials that the service takes
 	btid        gba.BTID
 	info        *bootstrapInfo
-	body        []byte // read only under auth-int
+	body        heldBody // read only under auth-int
 
 	// Set once the response has proved right.
 	caller   Caller
@@ -44,6 +43,7 @@ func (a *authenticator) authenticate(w http.ResponseWriter, r *http.Request) (*l
 	if refused := a.fetchKeys(r.Context(), l); refused != nil {
 		return nil, refused
 	}
+	defer l.body.release()
 	if refused := a.readBody(l, w, r); refused != nil {
 		return nil, refused
 	}
@@ -54,10 +54,10 @@ func (a *authenticator) authenticate(w http.ResponseWriter, r *http.Request) (*l
 }
 
 func (a *authenticator) checkServerName(r *http.Request) *refusal {
-	if r.TLS == nil || r.TLS.ServerName == "" || ua.SameHost(r.TLS.ServerName, a.config.Name) {
+	if serverName(r) == "" || ua.SameHost(serverName(r), a.nameFor(r)) {
 		return nil
 	}
-	return refuse(http.StatusMisdirectedRequest, "the TLS connection is to %q, and this NAF is %s", r.TLS.ServerName, a.config.Name)
+	return refuse(http.StatusMisdirectedRequest, "the TLS connection is to %q, and this NAF is %s", serverName(r), strings.Join(a.names, ", "))
 }
 
 func (l *login) readCredentials(r *http.Request) *refusal {
@@ -83,18 +83,13 @@ func (l *login) readCredentials(r *http.Request) *refusal {
 // checkParameters makes the checks that need no key.
 func (a *authenticator) checkParameters(l *login, r *http.Request) *refusal {
 	c := &l.credentials
-	for _, realm := range ua.ParseRealms(c.Realm) {
-		// The realm must name this NAF: TS 24.109 5.2.2.1.
-		if ua.SameHost(realm.FQDN, a.config.Name) && allows(a.service.Keys, realm.UICC) {
-			l.realms = append(l.realms, realm)
-		}
-	}
+	a.matchRealms(l, r)
 	switch {
 	case len(l.realms) == 0:
 		return refuse(http.StatusUnauthorized, "the realm is %.120q, not %q", c.Realm, a.realm(r))
 	case a.service.RequireIntegrity && !c.QOP.Is(digest.AuthInt):
 		return refuse(http.StatusUnauthorized, "this service requires qop=auth-int")
-	case a.service.RequireSHA256 && !c.Algorithm.Is(digest.SHA256) && !c.Algorithm.Is(digest.SHA256Sess):
+	case a.service.RequireSHA256 && !c.Algorithm.IsSHA256():
 		return refuse(http.StatusUnauthorized, "this service requires algorithm=SHA-256")
 	}
 	btid, err := ua.ParseUsername(c.Username, a.config.Dialect)
@@ -105,13 +100,28 @@ func (a *authenticator) checkParameters(l *login, r *http.Request) *refusal {
 	return a.checkURI(c.URI, r)
 }
 
+// matchRealms keeps the realms that name this NAF and a key that the service takes (TS 24.109 5.2.2.1).
+// A TLS connection is to one name. Without it any will do, since a phone takes the name from the realm.
+func (a *authenticator) matchRealms(l *login, r *http.Request) {
+	l.name = a.nameFor(r)
+	realms := ua.ParseRealms(l.credentials.Realm)
+	if serverName(r) == "" && len(realms) > 0 {
+		l.name = a.ownName(realms[0].FQDN)
+	}
+	for _, realm := range realms {
+		if ua.SameHost(realm.FQDN, l.name) && allows(a.service.Keys, realm.UICC) {
+			l.realms = append(l.realms, realm)
+		}
+	}
+}
+
 // names tells whether the credentials name the realm of Ks_int_NAF, or else that of the terminal's key.
 func (l *login) names(uicc bool) bool {
 	return slices.ContainsFunc(l.realms, func(realm ua.Realm) bool { return realm.UICC == uicc })
 }
 
 func (a *authenticator) fetchKeys(ctx context.Context, l *login) *refusal {
-	info, err := a.bootstrapInfo(ctx, l.btid, l.protocol, &a.service)
+	info, err := a.bootstrapInfo(ctx, l.btid, a.nafID(l.name, l.protocol), &a.service)
 	if err != nil {
 		return noKey(err)
 	}
@@ -147,7 +157,8 @@ func (a *authenticator) checkURI(uri string, r *http.Request) *refusal {
 	case uri == path:
 		return refuse(http.StatusBadRequest, "the uri parameter lacks the request's query"+notTolerated)
 	}
-	return refuse(http.StatusBadRequest, "the uri parameter is %.200q, and the request is for %.200q", uri, target)
+	return refuse(http.StatusBadRequest, "the uri parameter is %.200q, and the request is for %.200q",
+		ua.HidePasswords(uri), ua.HidePasswords(target))
 }
 
 // originForm takes scheme and host off an absolute URI, if the host is the request's.
@@ -155,31 +166,14 @@ func originForm(uri, host string) string {
 	if strings.HasPrefix(uri, "/") {
 		return uri
 	}
-	_, rest, absolute := strings.Cut(uri, "://")
+	scheme, rest, _ := strings.Cut(uri, "://")
 	authority, path, _ := strings.Cut(rest, "/")
-	if absolute && ua.SameHost((&url.URL{Host: authority}).Hostname(), (&url.URL{Host: host}).Hostname()) {
+	if isHTTP(scheme) && ua.SameHost(ua.Hostname(authority), ua.Hostname(host)) {
 		return "/" + path
 	}
 	return uri
 }
 
-// readBody reads the whole body of a request under auth-int.
-func (a *authenticator) readBody(l *login, w http.ResponseWriter, r *http.Request) *refusal {
-	if !l.credentials.QOP.Is(digest.AuthInt) || r.Body == nil || r.Body == http.NoBody {
-		return nil
-	}
-	limit := a.config.MaxBody
-	if r.ContentLength <= limit {
-		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
-		if err == nil {
-			l.body = body
-			return nil
-		}
-		tooLarge, ok := errors.AsType[*http.MaxBytesError](err)
-		if !ok {
-			return &refusal{status: http.StatusBadRequest, reason: "the request's body could not be read", cause: err}
-		}
-		limit = tooLarge.Limit
-	}
-	return refuse(http.StatusRequestEntityTooLarge, "the request's body is above the limit of %d bytes under auth-int", limit)
+func isHTTP(scheme string) bool {
+	return strings.EqualFold(scheme, "http") || strings.EqualFold(scheme, "https")
 }

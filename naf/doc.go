@@ -5,6 +5,8 @@
 //
 //	challenge.go     the 401 and its realm (TS 24.109 5.2.1, 5.2.4, 5.2.5)
 //	authenticate.go  the checks of a Digest response (TS 24.109 5.2.2.1)
+//	names.go         which of the NAF's names a request is for
+//	body.go          the room for bodies that are not yet verified
 //	verify.go        the response itself, and the known faults of phones
 //	nonces.go        nonces and their counts (RFC 7616)
 //	respond.go       Authentication-Info (TS 24.109 5.2.6)

@@ -18,7 +18,7 @@ func identities(r *http.Request) ([]string, *refusal) {
 	for _, settings := range caller.Settings {
 		public = appendNew(public, settings.UIDs...)
 	}
-	private := cmp.Or(caller.IMPI, string(caller.BTID))
+	private := cmp.Or(caller.IMPI, string(foldBTID(caller.BTID)))
 
 	values := r.Header.Values(ua.IntendedIdentity)
 	switch {
@@ -34,16 +34,33 @@ func identities(r *http.Request) ([]string, *refusal) {
 		return nil, refuse(http.StatusBadRequest, "%v", err)
 	}
 	// TS 24.109 7.2.
-	for _, identity := range append(public, private) {
-		if ua.SameIdentity(identity, intended) {
-			return []string{identity}, nil
-		}
+	if identity, ok := ua.FindIdentity(append(public, private), intended); ok {
+		return []string{identity}, nil
 	}
+	if identity, ok := impliedIdentity(caller.IMPI, intended); ok {
+		return []string{identity}, nil
+	}
+	intended = ua.HidePasswords(intended)
 	if len(public) == 0 {
 		return nil, refuse(http.StatusForbidden,
 			"the intended identity is %.120q, and the subscriber's settings for this service have no public identities"+untilBootstrap, intended)
 	}
 	return nil, refuse(http.StatusForbidden, "the intended identity %.120q is not one of the subscriber's"+untilBootstrap, intended)
+}
+
+// impliedIdentity finds what a USIM builds from the subscriber's IMSI, with either length of MNC:
+// the IMPI, and sip: before it. No settings need list those.
+func impliedIdentity(impi, intended string) (string, bool) {
+	imsi, ok := ua.IMSIOf(impi)
+	if !ok {
+		return "", false
+	}
+	for _, scheme := range [...]string{"sip:", ""} {
+		if ua.SameIdentity(scheme+imsi.IMPI(2), intended) || ua.SameIdentity(scheme+imsi.IMPI(3), intended) {
+			return scheme + impi, true
+		}
+	}
+	return "", false
 }
 
 const untilBootstrap = " (changed settings count from the next bootstrap)"
@@ -55,7 +72,6 @@ func assertCaller(out, in *http.Request) {
 			delete(out.Header, name)
 		}
 	}
-	out.Trailer = nil // no response covers a trailer, and some servers merge it with the header
 
 	asserted, _ := identities(in)
 	out.Header.Set(ua.AssertedIdentity, ua.QuoteList(asserted...))
@@ -76,7 +92,8 @@ func assertCaller(out, in *http.Request) {
 
 var reserved = []string{
 	"Authorization", ua.AssertedIdentity, ua.IntendedIdentity, ua.AuthorizationFlags,
-	"X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto",
+	"X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto", "X-Real-IP",
+	"X-Original-URL", "X-Rewrite-URL", // some servers take these for the target
 }
 
 // isReserved also catches other punctuation for "-", since CGI and its heirs turn all of it into "_".

@@ -23,6 +23,8 @@ var (
 	ErrUnknownBTID = zn.ErrUnknownBTID
 	// ErrNotAuthorized means that the BSF's policy or a key choice leaves the NAF no key for the subscriber.
 	ErrNotAuthorized = errors.New("not authorised")
+
+	errNot3G = fmt.Errorf("%w: the key is not from 3G AKA", ErrNotAuthorized)
 )
 
 // A bootstrapInfo is the BSF's answer for one B-TID and NAF_Id.
@@ -41,6 +43,14 @@ func (info *bootstrapInfo) key(uicc bool) (gba.Key, bool) {
 		return *info.internal, true
 	}
 	return gba.Key{}, false
+}
+
+// callerWith returns the caller who has sent that B-TID and used that key.
+func (info *bootstrapInfo) callerWith(btid gba.BTID, uicc bool) Caller {
+	caller := info.caller
+	caller.BTID = btid
+	caller.UICC = uicc
+	return caller
 }
 
 // subscriberAllows applies the key choice of each of the subscriber's settings.
@@ -90,38 +100,36 @@ func (c *keyCache) expire(now time.Time) {
 // The caller is only a claim until the UE has proved that it knows the key.
 // An error that matches neither ErrUnknownBTID nor ErrNotAuthorized is a failure of Zn.
 func (n *NAF) Lookup(ctx context.Context, btid gba.BTID, service Service) (Caller, gba.Key, error) {
-	info, err := n.bootstrapInfo(ctx, btid, service.protocol(nil), &service)
+	info, err := n.bootstrapInfo(ctx, btid, n.nafID(n.ownName(service.Host), service.protocol(nil)), &service)
 	if err != nil {
 		return Caller{}, gba.Key{}, err
 	}
 	for _, uicc := range []bool{false, true} {
 		if key, ok := info.key(uicc); ok && allows(service.Keys, uicc) && info.subscriberAllows(uicc) {
-			caller := info.caller
-			caller.UICC = uicc
-			return caller, key, nil
+			return info.callerWith(btid, uicc), key, nil
 		}
 	}
 	return Caller{}, gba.Key{}, fmt.Errorf("%w: the key choice allows none of the subscriber's keys", ErrNotAuthorized)
 }
 
 // bootstrapInfo returns keys that have not expired. Requests that miss the cache together share one exchange on Zn.
-func (n *NAF) bootstrapInfo(ctx context.Context, btid gba.BTID, protocol gba.Protocol, service *Service) (*bootstrapInfo, error) {
+func (n *NAF) bootstrapInfo(ctx context.Context, btid gba.BTID, id gba.NAFID, service *Service) (*bootstrapInfo, error) {
 	if btid == "" || len(btid) > maxBTID {
 		return nil, fmt.Errorf("%w: a B-TID has 1 to %d bytes", ErrUnknownBTID, maxBTID)
 	}
 	q := query{
-		btid:     btid,
-		nafID:    n.nafID(protocol),
+		btid:     foldBTID(btid),
+		nafID:    id,
 		services: strings.Join(service.IDs, "\x00"),
 		gbaU:     allows(service.Keys, true), // TS 33.220 5.3.3, step 3.
 	}
 	if info := n.keys.get(q, n.config.Time()); info != nil {
 		return info, nil
 	}
-	name := fmt.Sprintf("%q%q%q%t", q.btid, string(q.nafID), q.services, q.gbaU)
+	name := fmt.Sprintf("%q%q%q%t", btid, string(q.nafID), q.services, q.gbaU)
 	flight := n.keys.flights.DoChan(name, func() (any, error) {
 		// Others wait for this answer, so it outlives the request. The Zn client has its own timeout.
-		return n.fetch(context.WithoutCancel(ctx), q, service.IDs)
+		return n.fetch(context.WithoutCancel(ctx), btid, q, service.IDs)
 	})
 	select {
 	case result := <-flight:
@@ -132,26 +140,28 @@ func (n *NAF) bootstrapInfo(ctx context.Context, btid gba.BTID, protocol gba.Pro
 	}
 }
 
-func (n *NAF) nafID(protocol gba.Protocol) gba.NAFID {
-	return n.config.Dialect.NAFID(n.config.Name, protocol)
+func (n *NAF) nafID(name string, protocol gba.Protocol) gba.NAFID {
+	return n.config.Dialect.NAFID(name, protocol)
 }
 
-func (n *NAF) fetch(ctx context.Context, q query, services []string) (*bootstrapInfo, error) {
+func (n *NAF) fetch(ctx context.Context, btid gba.BTID, q query, services []string) (*bootstrapInfo, error) {
 	if info := n.keys.get(q, n.config.Time()); info != nil {
 		return info, nil
 	}
 	q.btid = gba.BTID(strings.Clone(string(q.btid))) // or the cache would keep the whole header alive
-	answer, err := n.bsf.Keys(ctx, &zn.Request{BTID: q.btid, NAFID: q.nafID, Services: services, GBAU: q.gbaU})
+	answer, err := n.bsf.Keys(ctx, &zn.Request{BTID: btid, NAFID: q.nafID, Services: services, GBAU: q.gbaU})
 	switch {
 	case errors.Is(err, zn.ErrNotAuthorized):
 		return nil, fmt.Errorf("%w: %w", ErrNotAuthorized, err)
 	case err != nil:
 		return nil, err
+	case answer.Type != zn.Type3G: // TS 33.220 I.2.2, I.4.6.
+		return nil, fmt.Errorf("%w: its GBA-Type is %d", errNot3G, answer.Type)
 	case !n.config.Time().Before(answer.Expiry):
 		return nil, expired(answer.Expiry)
 	}
 	info := &bootstrapInfo{
-		caller:   Caller{BTID: q.btid, IMPI: answer.IMPI, Expiry: answer.Expiry.UTC()},
+		caller:   Caller{IMPI: answer.IMPI, Expiry: answer.Expiry.UTC()},
 		external: answer.Key,
 		internal: answer.UICCKey,
 	}
@@ -165,6 +175,17 @@ func (n *NAF) fetch(ctx context.Context, q query, services []string) (*bootstrap
 	}
 	n.keys.put(q, info)
 	return info, nil
+}
+
+// foldBTID returns one spelling for all those of a B-TID's domain. A BSF may take each of them,
+// and they must neither fill the cache nor give one caller many pseudonyms.
+func foldBTID(btid gba.BTID) gba.BTID {
+	_, domain, _ := strings.Cut(string(btid), "@")
+	lower := strings.ToLower(domain)
+	if lower == domain {
+		return btid
+	}
+	return btid[:len(btid)-len(domain)] + gba.BTID(lower)
 }
 
 func expired(at time.Time) error {

@@ -10,7 +10,6 @@ import (
 	"io"
 	"log/slog"
 	"net"
-	"strings"
 	"sync"
 	"time"
 
@@ -22,7 +21,6 @@ import (
 
 const (
 	defaultCacheSize = 100_000
-	maxName          = 253
 	sweepInterval    = time.Second
 )
 
@@ -30,6 +28,8 @@ const (
 type Config struct {
 	// Name is the FQDN by which UEs reach the NAF. Keys are bound to it. The default is localhost.
 	Name string
+	// Aliases are further such names, each with keys of its own. A request's TLS name or Host picks one.
+	Aliases []string
 	// BSF lists the HOST:PORT of Zn servers or Diameter relays, in order of preference.
 	BSF     []string
 	Dialect gba.Dialect
@@ -72,6 +72,8 @@ type Tolerance struct {
 // A NAF holds the connection to the BSF, and the keys and nonces in use. It is safe for concurrent use.
 type NAF struct {
 	config Config
+	names  []string // Name, then the aliases
+	bodies bodyRoom
 	bsf    *zn.Client
 	keys   keyCache
 	nonces nonces
@@ -85,7 +87,7 @@ func New(config Config) (*NAF, error) {
 	if err := config.complete(); err != nil {
 		return nil, err
 	}
-	n := &NAF{config: config}
+	n := &NAF{config: config, names: config.names(), bodies: newBodyRoom(config.MaxBody)}
 	n.keys.answers = newExpiring[query, *bootstrapInfo](config.CacheSize)
 	n.nonces.used = newExpiring[nonceUse, counts](config.CacheSize)
 	if _, err := io.ReadFull(config.Rand, n.nonces.secret[:]); err != nil {
@@ -115,10 +117,11 @@ func (c *Config) complete() error {
 	switch {
 	case len(c.BSF) == 0:
 		return errors.New("a NAF needs the address of a BSF's Zn port")
-	case len(c.Name) > maxName || strings.ContainsFunc(c.Name, notInHostName):
-		return fmt.Errorf("the NAF's name %.80q must be an ASCII host name of at most %d characters, without scheme or port", c.Name, maxName)
 	case c.MaxBody < 0 || c.CacheSize < 0:
 		return errors.New("the NAF's body limit and cache size cannot be negative")
+	}
+	if err := checkNames(c.names()); err != nil {
+		return err
 	}
 	c.MaxBody = cmp.Or(c.MaxBody, ua.MaxBody)
 	c.CacheSize = cmp.Or(c.CacheSize, defaultCacheSize)
@@ -129,10 +132,6 @@ func (c *Config) complete() error {
 		c.Time = time.Now
 	}
 	return nil
-}
-
-func notInHostName(r rune) bool {
-	return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && r != '-' && r != '.' && r != '_'
 }
 
 // sweep frees keys and nonces as they expire, also while no request comes.

@@ -17,9 +17,9 @@ import (
 )
 
 // A phone does Digest with its own arithmetic. As real ones do, it reads only the first challenge
-// and its first qop, answers with one part of a joined realm, and does not quote its intended identity.
+// and its first qop, and does not quote its intended identity.
 type phone struct {
-	realmPart           int
+	uicc                bool
 	password            string
 	noQuery, onlyPUTsIt bool
 }
@@ -33,7 +33,10 @@ func (p phone) post(t *testing.T, f *fixture, service naf.Service) (w *httptest.
 	value := func(name string) string {
 		return regexp.MustCompile(name + `="([^",]*)`).FindStringSubmatch(challenge)[1]
 	}
-	realm, nonce, qop := strings.Split(value("realm"), ";")[p.realmPart], value("nonce"), value("qop")
+	realm, nonce, qop := value("realm"), value("nonce"), value("qop")
+	if p.uicc {
+		realm = uiccRealm
+	}
 
 	uri, hashed := target, body
 	if p.noQuery {
@@ -62,14 +65,14 @@ func TestPhones(t *testing.T) {
 		phone phone
 		needs naf.Tolerance
 	}{
-		"first part of the realm":  {},
-		"second part of the realm": {phone: phone{realmPart: 1, password: internalKey()}},
-		"fixed cipher suite":       {phone{password: suite002FKey}, naf.Tolerance{FixedCipherSuite: true}},
-		"Ks_ext_NAF for -uicc":     {phone{realmPart: 1}, naf.Tolerance{ExternalKeyAsUICC: true}},
-		"no query":                 {phone{noQuery: true}, naf.Tolerance{MissingQuery: true}},
-		"body only on PUT":         {phone{onlyPUTsIt: true}, naf.Tolerance{BodyOnlyOnPUT: true}},
+		"the terminal's key":   {},
+		"the card's key":       {phone: phone{uicc: true, password: internalKey()}},
+		"fixed cipher suite":   {phone{password: suite002FKey}, naf.Tolerance{FixedCipherSuite: true}},
+		"Ks_ext_NAF for -uicc": {phone{uicc: true}, naf.Tolerance{ExternalKeyAsUICC: true}},
+		"no query":             {phone{noQuery: true}, naf.Tolerance{MissingQuery: true}},
+		"body only on PUT":     {phone{onlyPUTsIt: true}, naf.Tolerance{BodyOnlyOnPUT: true}},
 		"all four": {
-			phone{1, suite002FKey, true, true},
+			phone{true, suite002FKey, true, true},
 			naf.Tolerance{FixedCipherSuite: true, ExternalKeyAsUICC: true, MissingQuery: true, BodyOnlyOnPUT: true},
 		},
 	} {

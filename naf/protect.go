@@ -13,6 +13,8 @@ import (
 
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/httpserver"
+	"example.com/gbau/internal/wire/ua"
 	"example.com/gbau/internal/wire/zn"
 )
 
@@ -64,6 +66,7 @@ func (a *authenticator) serve(w http.ResponseWriter, r *http.Request) (status in
 		a.writeRefusal(w, r, refused)
 		return refused.status
 	}
+	httpserver.Authenticated(r)
 	next := a.next
 	if !l.info.subscriberAllows(l.caller.UICC) { // TS 24.109 5.2.2.1.
 		refused = refuse(http.StatusForbidden, "the subscriber's key choice does not allow %s", keyName(l.caller.UICC))
@@ -98,9 +101,9 @@ func (n *NAF) logRefusal(r *http.Request, refused *refusal) {
 	credentials, _ := digest.ParseCredentials(r.Header.Get("Authorization"))
 	attrs := []slog.Attr{
 		slog.Int("status", refused.status),
-		slog.String("reason", refused.reason),
+		slog.String("reason", ua.HidePasswords(refused.reason)),
 		slog.String("client", r.RemoteAddr),
-		slog.String("username", fmt.Sprintf("%.200s", credentials.Username)),
+		slog.String("username", fmt.Sprintf("%.200s", ua.HidePasswords(credentials.Username))),
 		slog.String("user_agent", fmt.Sprintf("%.200s", r.UserAgent())),
 	}
 	if refused.cause != nil {
@@ -128,6 +131,8 @@ func noKey(err error) *refusal {
 		return &refusal{status: http.StatusUnauthorized, reason: "the B-TID is unknown or has expired: bootstrap again", cause: err}
 	case errors.Is(err, zn.ErrNoSettings):
 		return &refusal{status: http.StatusForbidden, reason: "the BSF gives no key, since the subscriber has no settings for this service", cause: err}
+	case errors.Is(err, errNot3G):
+		return &refusal{status: http.StatusForbidden, reason: "this NAF takes only keys from 3G AKA", cause: err}
 	case errors.Is(err, ErrNotAuthorized):
 		return &refusal{status: http.StatusForbidden, reason: "the BSF's policy gives this NAF no key for the subscriber", cause: err}
 	}

@@ -25,7 +25,7 @@ import (
 func TestLogin(t *testing.T) {
 	f := start(t, options{})
 	handler := f.Protect(echo, naf.Service{})
-	for _, algorithm := range []digest.Algorithm{"", digest.MD5, digest.MD5Sess, digest.SHA256} {
+	for _, algorithm := range []digest.Algorithm{"", digest.MD5, digest.MD5Sess, digest.SHA256, "SHA2-256"} {
 		for _, qop := range []digest.QOP{digest.Auth, digest.AuthInt} {
 			c := f.call(handler, "PUT", "/doc/~~/a%5b1%5d?xmlns(a=b;c)", "<a/>")
 			c.Algorithm, c.QOP = algorithm, qop
@@ -54,9 +54,10 @@ func TestFirstChallengeSuitsPhones(t *testing.T) {
 	w := httptest.NewRecorder()
 	f.Protect(echo, naf.Service{}).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/", nil))
 	headers := w.Header().Values("WWW-Authenticate")
-	require.Len(t, headers, 2)
+	require.Len(t, headers, 3)
 	assert.Regexp(t, `^Digest realm="`+meRealm+`", nonce="[^"]+", algorithm=MD5, qop="auth-int,auth", opaque="\w+"$`, headers[0])
 	assert.Contains(t, headers[1], "algorithm=SHA-256,")
+	assert.Equal(t, headers[0], headers[2], "some phones read only the last")
 	keys, nonces := f.Cached()
 	assert.Zero(t, keys+nonces, "a challenge costs no memory")
 }
@@ -223,8 +224,8 @@ func TestKeyChoice(t *testing.T) {
 		me, uicc            int
 	}{
 		{gba.KeyChoiceAny, gba.KeyChoiceAny, meRealm, 200, 200},
-		{gba.KeyChoiceBoth, gba.KeyChoiceBoth, joined, 200, 200},
-		{gba.KeyChoiceBoth, gba.KeyChoiceME, joined, 200, 403},
+		{gba.KeyChoiceBoth, gba.KeyChoiceBoth, meRealm, 200, 200},
+		{gba.KeyChoiceBoth, gba.KeyChoiceME, meRealm, 200, 403},
 		{gba.KeyChoiceAny, gba.KeyChoiceUICC, meRealm, 403, 200},
 		{gba.KeyChoiceME, gba.KeyChoiceAny, meRealm, 200, 401},
 		{gba.KeyChoiceUICC, gba.KeyChoiceAny, uiccRealm, 401, 200},
@@ -264,7 +265,7 @@ func TestCardApplicationIsOfferedItsRealm(t *testing.T) {
 	f := start(t, options{alter: func(a *zn.Answer) error { a.UICCKey = nil; return nil }})
 	c := f.call(f.Protect(echo, naf.Service{}), "GET", "/", "")
 	c.header.Set("User-Agent", "applet;3gpp-gba-uicc")
-	assert.Equal(t, meRealm+";"+uiccRealm, challengeOf(t, c.serve(c.request())).Realm)
+	assert.Equal(t, uiccRealm, challengeOf(t, c.serve(c.request())).Realm)
 	c.Realm, c.password = uiccRealm, gba.Key{}.Password()
 	expect(t, c.send(), 401, "the bootstrap was not GBA_U")
 }

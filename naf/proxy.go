@@ -1,11 +1,9 @@
 package naf
 
 import (
-	"log/slog"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
-	"strings"
 
 	"example.com/gbau/internal/wire/ua"
 )
@@ -14,46 +12,37 @@ import (
 // Authorization header, and says who sent them in X-3GPP-Asserted-Identity and X-3GPP-Authorization-Flags.
 // A request whose X-3GPP-Intended-Identity is not the subscriber's gets 403.
 // A path in upstream goes before each request's, and redirects to upstream come back by the proxy.
+// It opens no tunnel: it refuses CONNECT, and passes on no Upgrade.
 // If transport is nil, the proxy connects to upstream directly.
 func (n *NAF) Proxy(upstream *url.URL, transport http.RoundTripper, service Service) http.Handler {
-	if transport == nil {
-		transport = ua.UpstreamTransport(nil)
-	}
-	logger := n.config.Logger
-	forward := &httputil.ReverseProxy{
-		Transport: transport,
-		ErrorLog:  slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
-		Rewrite: func(r *httputil.ProxyRequest) {
-			r.Out.URL.RawQuery = r.In.URL.RawQuery // XCAP's xmlns() queries are no form, and must not be cleaned as one
-			r.SetURL(upstream)
-			assertCaller(r.Out, r.In)
-			r.SetXForwarded()
-		},
-		ModifyResponse: func(response *http.Response) error {
-			response.Header.Del(authenticationInfo)
-			for _, name := range [...]string{"Location", "Content-Location"} {
-				if location := response.Header.Get(name); location != "" {
-					response.Header.Set(name, ua.PublicLocation(location, upstream))
-				}
+	forward := ua.NewForwarder(upstream, transport, n.config.Logger, func(r *httputil.ProxyRequest) {
+		assertCaller(r.Out, r.In)
+		r.SetXForwarded()
+	})
+	refuseTunnel := forward.ModifyResponse
+	forward.ModifyResponse = func(response *http.Response) error {
+		response.Header.Del(authenticationInfo)
+		for _, name := range [...]string{"Location", "Content-Location"} {
+			if location := response.Header.Get(name); location != "" {
+				response.Header.Set(name, ua.PublicLocation(location, upstream))
 			}
-			return nil
-		},
-		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
-			logger.ErrorContext(r.Context(), "the upstream server failed", "upstream", upstream.Redacted(), "cause", err.Error())
-			http.Error(w, "the NAF got no answer from its upstream server", http.StatusBadGateway)
-		},
-	}
-	confined := strings.Trim(upstream.Path, "/") != ""
-	return n.Protect(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		_, refused := identities(r)
-		if confined && ua.Climbs(r.URL.Path) {
-			refused = refuse(http.StatusBadRequest, `the path has a ".." segment`)
 		}
-		if refused != nil {
+		return refuseTunnel(response)
+	}
+	return n.Protect(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if refused := checkForwarding(r, upstream); refused != nil {
 			n.logRefusal(r, refused)
 			http.Error(w, refused.reason, refused.status)
 			return
 		}
 		forward.ServeHTTP(w, r)
 	}), service)
+}
+
+func checkForwarding(r *http.Request, upstream *url.URL) *refusal {
+	if err := ua.CheckTarget(r, upstream); err != nil {
+		return refuse(http.StatusBadRequest, "%v", err)
+	}
+	_, refused := identities(r)
+	return refused
 }

@@ -22,8 +22,8 @@ func (a *authenticator) respond(w http.ResponseWriter, r *http.Request, l *login
 		next.ServeHTTP(stream, r)
 		return cmp.Or(stream.status, http.StatusOK)
 	}
-	if len(l.body) > 0 {
-		r.Body = io.NopCloser(bytes.NewReader(l.body))
+	if l.body.Len() > 0 {
+		r.Body = io.NopCloser(&l.body)
 	}
 	response := a.bufferResponse(w.Header(), r, next)
 	response.send(w, r, l)

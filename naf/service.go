@@ -17,12 +17,15 @@ type Service struct {
 	// or under TLS that of the connection's cipher suite.
 	Protocol gba.Protocol
 	// Keys says which keys the service takes; a subscriber's key choice narrows that further.
-	// By default it takes both, and offers the realm of Ks_int_NAF to clients that announce 3gpp-gba-uicc.
+	// By default it takes both, and names the realm of Ks_int_NAF to clients that announce only 3gpp-gba-uicc.
 	Keys gba.KeyChoice
 	// RequireIntegrity offers only qop=auth-int, which covers the bodies of request and response.
 	RequireIntegrity bool
 	// RequireSHA256 refuses MD5, which is all that most phones have.
 	RequireSHA256 bool
+	// Host is for Lookup at a NAF with aliases: the host that the UE contacted. Unless it is
+	// one of them, the key is for Config.Name. Protect takes the host from each request.
+	Host string
 }
 
 func (s *Service) protocol(connection *tls.ConnectionState) gba.Protocol {

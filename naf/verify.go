@@ -40,7 +40,7 @@ func (l *login) verifyKey(info *bootstrapInfo, uicc bool, tolerate Tolerance) bo
 		return false
 	}
 	password := []byte(key.Password()) // TS 24.109 5.2.2.1.
-	fits := l.credentials.Verify(password, l.method, l.body)
+	fits := l.credentials.Verify(password, l.method, l.body.Bytes())
 	if !fits && tolerate.BodyOnlyOnPUT && l.method != http.MethodPut {
 		fits = l.credentials.Verify(password, l.method, nil)
 	}
@@ -49,14 +49,13 @@ func (l *login) verifyKey(info *bootstrapInfo, uicc bool, tolerate Tolerance) bo
 	}
 	l.info = info
 	l.password = password
-	l.caller = info.caller
-	l.caller.UICC = uicc
+	l.caller = info.callerWith(l.btid, uicc)
 	return true
 }
 
 // verifyFor is verify with the keys of another Ua protocol than the request's.
 func (a *authenticator) verifyFor(ctx context.Context, l *login, protocol gba.Protocol) bool {
-	info, err := a.bootstrapInfo(ctx, l.btid, protocol, &a.service)
+	info, err := a.bootstrapInfo(ctx, l.btid, a.nafID(l.name, protocol), &a.service)
 	return err == nil && l.verify(info, a.tolerate)
 }
 
@@ -73,17 +72,17 @@ func (a *authenticator) diagnose(ctx context.Context, l *login) string {
 		return "the realm is that of Ks_int_NAF, and the BSF gave none: the bootstrap was not GBA_U"
 	}
 	for _, mistake := range passwordMistakes {
-		if l.credentials.Verify(mistake.password(l.info.external), l.method, l.body) {
+		if l.credentials.Verify(mistake.password(l.info.external), l.method, l.body.Bytes()) {
 			return "the password must be the key's base64 text, not " + mistake.name
 		}
 	}
-	reason := "the response does not fit the key for the NAF_Id " + a.nafID(l.protocol).String()
+	reason := "the response does not fit the key for the NAF_Id " + a.nafID(l.name, l.protocol).String()
 	switch {
 	case a.verifyFor(ctx, l, fixedProtocol):
 		reason += ": it is made with the key for " + fixedProtocol.String() + " whatever the connection" + notTolerated
 	case a.verifyFor(ctx, l, gba.ProtocolDigest):
 		reason += ": it is made with the key for " + gba.ProtocolDigest.String() + ", which is that of Digest without TLS"
-	case len(l.body) > 0:
+	case l.body.Len() > 0:
 		reason += ", or the body was changed"
 	}
 	return reason

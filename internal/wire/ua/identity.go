@@ -2,7 +2,11 @@ package ua
 
 import (
 	"errors"
+	"regexp"
+	"slices"
 	"strings"
+
+	"example.com/gbau/gba"
 )
 
 // The headers of an authentication proxy (TS 24.109 G.2 to G.4).
@@ -56,20 +60,82 @@ func ParseIntended(value string) (string, error) {
 	return "", errors.New(IntendedIdentity + " has no closing quote")
 }
 
-// SameIdentity compares two identities. Letter case counts in the user part, not in a scheme or a domain.
-func SameIdentity(a, b string) bool { return foldIdentity(a) == foldIdentity(b) }
-
-func foldIdentity(identity string) string {
-	b := []byte(identity)
-	userEnd := strings.LastIndexByte(identity, '@')
-	if userEnd < 0 {
-		userEnd = len(b)
+// FindIdentity returns the one of a subscriber's identities that a UE means. Letter case counts in the
+// user part, not in a scheme or a domain. A password and URI parameters only decide between equals.
+func FindIdentity(identities []string, intended string) (string, bool) {
+	if slices.Contains(identities, intended) {
+		return intended, true
 	}
-	userStart := strings.IndexByte(identity[:userEnd], ':') + 1
+	i := slices.IndexFunc(identities, func(identity string) bool { return SameIdentity(identity, intended) })
+	if i < 0 {
+		return "", false
+	}
+	return identities[i], true
+}
+
+// SameIdentity compares two identities as FindIdentity does.
+func SameIdentity(a, b string) bool { return bareIdentity(a) == bareIdentity(b) }
+
+func bareIdentity(identity string) string {
+	scheme, rest, isURI := strings.Cut(identity, ":")
+	if !isURI || strings.Contains(scheme, "@") {
+		return foldDomain(identity)
+	}
+	scheme = lowerASCII(scheme)
+	switch scheme {
+	case "tel":
+		rest, _, _ = strings.Cut(rest, ";")
+	case "sip", "sips":
+		rest = bareSIP(rest)
+	}
+	return scheme + ":" + foldDomain(rest)
+}
+
+// bareSIP keeps the user and the host of user:password@host;parameters?headers (RFC 3261).
+func bareSIP(address string) string {
+	userInfo, host, hasUser := strings.Cut(address, "@")
+	if !hasUser {
+		host, _, _ = strings.Cut(address, ";")
+		return lowerASCII(host)
+	}
+	user, _, _ := strings.Cut(userInfo, ":")
+	if end := strings.IndexAny(host, ";?"); end >= 0 {
+		host = host[:end]
+	}
+	return user + "@" + host
+}
+
+func foldDomain(address string) string {
+	at := strings.LastIndexByte(address, '@')
+	if at < 0 {
+		return address
+	}
+	return address[:at] + lowerASCII(address[at:])
+}
+
+func lowerASCII(s string) string {
+	b := []byte(s)
 	for i, c := range b {
-		if (i < userStart || i > userEnd) && 'A' <= c && c <= 'Z' {
+		if 'A' <= c && c <= 'Z' {
 			b[i] += 'a' - 'A'
 		}
 	}
 	return string(b)
 }
+
+// IMSIOf returns the IMSI in an IMPI that a USIM has built from it, with either length of MNC (TS 23.003 13.3).
+func IMSIOf(impi string) (gba.IMSI, bool) {
+	user, _, _ := strings.Cut(impi, "@")
+	imsi, err := gba.ParseIMSI(user)
+	if err != nil {
+		return "", false
+	}
+	impi = foldDomain(impi)
+	return imsi, impi == imsi.IMPI(2) || impi == imsi.IMPI(3)
+}
+
+// sipPassword matches a SIP URI up to its password's end, percent-encoded or not.
+var sipPassword = regexp.MustCompile(`(?i)(sips?(?::|%3a)(?:[^:@/%]|%[^34]|%3[^a]|%4[^0])*(?::|%3a))(?:[^@]*(@)|.*?(%40))`)
+
+// HidePasswords masks the password of each SIP URI in a text. Some carriers put the barring password there.
+func HidePasswords(text string) string { return sipPassword.ReplaceAllString(text, "${1}***${2}${3}") }

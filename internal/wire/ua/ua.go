@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"net"
+	"net/url"
 	"strings"
 
 	"example.com/gbau/gba"
@@ -52,6 +53,9 @@ func ParseRealms(realm string) []Realm {
 	}
 	return realms
 }
+
+// Hostname takes the port, if there is one, off a host.
+func Hostname(host string) string { return (&url.URL{Host: host}).Hostname() }
 
 // SameHost compares two host names without ports as the DNS does.
 func SameHost(a, b string) bool {

@@ -51,14 +51,3 @@ func sameOrigin(u, upstream *url.URL) bool {
 	}
 	return (u.Scheme == "" || u.Scheme == upstream.Scheme) && SameHost(u.Hostname(), upstream.Hostname()) && port(u) == port(upstream)
 }
-
-// Climbs tells whether a decoded path has a segment that some server reads as "..".
-// Windows servers take a backslash for a slash, and servlet containers drop what follows a semicolon.
-func Climbs(path string) bool {
-	for segment := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '/' || r == '\\' }) {
-		if name, _, _ := strings.Cut(segment, ";"); name == ".." {
-			return true
-		}
-	}
-	return false
-}

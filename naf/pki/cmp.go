@@ -9,6 +9,7 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/pki/ca"
 	"example.com/gbau/internal/pki/pkixcmp"
+	"example.com/gbau/internal/wire/httpserver"
 	"example.com/gbau/naf"
 )
 
@@ -66,7 +67,7 @@ func (p *Portal) serveCMP(w http.ResponseWriter, r *http.Request) {
 	}
 	status, err := x.read(r)
 	if err == nil {
-		x.response.Body, err = x.answer(r.Context())
+		x.response.Body, err = x.answer(r)
 	}
 	der, err := x.marshal(err)
 	if err != nil {
@@ -118,10 +119,11 @@ func (x *exchange) marshal(cause error) ([]byte, error) {
 	return x.response.Marshal(x.pbm, x.secret)
 }
 
-func (x *exchange) answer(ctx context.Context) (pkixcmp.Body, error) {
-	if err := x.authenticate(ctx); err != nil {
+func (x *exchange) answer(r *http.Request) (pkixcmp.Body, error) {
+	if err := x.authenticate(r); err != nil {
 		return pkixcmp.Body{}, err
 	}
+	httpserver.Authenticated(r)
 	if err := checkHeader(x.request.Header); err != nil {
 		return pkixcmp.Body{}, err
 	}
@@ -133,27 +135,40 @@ func (x *exchange) answer(ctx context.Context) (pkixcmp.Body, error) {
 }
 
 // authenticate checks the MAC (the 2003 draft on subscriber certificates, A.4.1.2).
-func (x *exchange) authenticate(ctx context.Context) error {
+func (x *exchange) authenticate(r *http.Request) error {
 	pbm, err := x.request.PBM()
 	if err != nil {
 		return err
 	}
 	btid := gba.BTID(x.request.Header.SenderKID)
-	who, key, err := x.naf.Lookup(ctx, btid, x.service)
+	service := x.service
+	service.Host = r.Host
+	who, key, err := x.naf.Lookup(r.Context(), btid, service)
 	switch {
 	case errors.Is(err, naf.ErrUnknownBTID):
 		return pkixcmp.Fail(pkixcmp.SignerNotTrusted, "senderKID %.100q is not a current B-TID: bootstrap again", btid)
 	case errors.Is(err, naf.ErrNotAuthorized):
-		return pkixcmp.Fail(pkixcmp.NotAuthorized, "the BSF's policy or the key choice gives the portal no key for the subscriber")
+		return pkixcmp.Fail(pkixcmp.NotAuthorized, "the BSF's policy, the key choice or the kind of bootstrap gives the portal no key for the subscriber")
 	case err != nil:
 		x.log.Error("no key from the BSF", "cause", err)
 		return pkixcmp.Fail(pkixcmp.SystemUnavail, "the portal could not get a key from its BSF")
 	}
 	x.who = who
+	return x.checkMAC(r.Context(), pbm, key)
+}
+
+func (x *exchange) checkMAC(ctx context.Context, pbm *pkixcmp.PBM, key gba.Key) error {
 	secret := []byte(key.Password())
+	// The sender chooses the MAC's work, so many requests wait their turn, and those whose clients have gone leave.
+	select {
+	case x.macs <- struct{}{}:
+		defer func() { <-x.macs }()
+	case <-ctx.Done():
+		return pkixcmp.Fail(pkixcmp.SystemUnavail, "the request ended before its MAC was checked")
+	}
 	if err := x.request.Verify(secret); err != nil {
 		name := "Ks_NAF or Ks_ext_NAF"
-		if who.UICC {
+		if x.who.UICC {
 			name = "Ks_int_NAF"
 		}
 		return pkixcmp.Fail(pkixcmp.BadMessageCheck, "%v: it must be the base64 of %s for this NAF and the Ua protocol %s",

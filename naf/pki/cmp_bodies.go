@@ -91,7 +91,7 @@ func (x *exchange) abandon() (pkixcmp.Body, error) {
 }
 
 func (x *exchange) settle(accepts func(*x509.Certificate) bool) error {
-	return x.ca.Settle(subscriberOf(x.who), x.request.Header.TransactionID, x.request.Header.RecipNonce, accepts)
+	return x.ca.Settle(x.subscriberOf(x.who), x.request.Header.TransactionID, x.request.Header.RecipNonce, accepts)
 }
 
 func (x *exchange) revoke() (pkixcmp.Body, error) {
@@ -101,7 +101,7 @@ func (x *exchange) revoke() (pkixcmp.Body, error) {
 	}
 	err = pkixcmp.Fail(pkixcmp.BadCertID, "the certificate is from another CA")
 	if bytes.Equal(revocation.Issuer, x.Certificate().RawSubject) {
-		err = x.ca.Revoke(subscriberOf(x.who), revocation.Serial, revocation.Reason)
+		err = x.ca.Revoke(x.subscriberOf(x.who), revocation.Serial, revocation.Reason)
 	}
 	if err != nil {
 		return pkixcmp.RevocationBody(x.failure(err).StatusInfo())

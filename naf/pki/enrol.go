@@ -22,8 +22,8 @@ import (
 func (p *Portal) enrol(w http.ResponseWriter, r *http.Request) {
 	who, _ := naf.CallerFrom(r.Context())
 	form := r.URL.Query().Get("response")
-	if !slices.Contains([]string{"", "single", "chain"}, form) {
-		p.refuse(w, who, fmt.Errorf("%w: response=%.20q is not supported: use single or chain", ca.ErrBadRequest, form))
+	if !slices.Contains([]string{"", "single", "chain", "pointer"}, form) {
+		p.refuse(w, who, fmt.Errorf("%w: response=%.20q is not supported: use single, chain or pointer", ca.ErrBadRequest, form))
 		return
 	}
 	issued, err := p.issuePKCS10(r, who)
@@ -31,7 +31,7 @@ func (p *Portal) enrol(w http.ResponseWriter, r *http.Request) {
 		p.refuse(w, who, err)
 		return
 	}
-	if form != "chain" {
+	if form != "chain" { // the portal may choose another form than was asked for
 		reply(w, http.StatusOK, "application/x-x509-user-cert", certfile.EncodeCertificates(issued.Certificate))
 		return
 	}
@@ -44,7 +44,7 @@ func (p *Portal) enrol(w http.ResponseWriter, r *http.Request) {
 		p.refuse(w, who, err)
 		return
 	}
-	reply(w, http.StatusOK, "application/pkix-path", base64.StdEncoding.AppendEncode(nil, der))
+	reply(w, http.StatusOK, "application/pkix-pkipath", base64.StdEncoding.AppendEncode(nil, der))
 }
 
 func (p *Portal) issuePKCS10(r *http.Request, who naf.Caller) (ca.Issued, error) {
@@ -82,7 +82,7 @@ func checkSignature(csr *x509.CertificateRequest) error {
 }
 
 func (p *Portal) issue(who naf.Caller, request ca.Request, transaction *ca.Transaction) (ca.Issued, error) {
-	issued, err := p.ca.Issue(subscriberOf(who), request, transaction)
+	issued, err := p.ca.Issue(p.subscriberOf(who), request, transaction)
 	if err == nil {
 		p.log.Info("certificate issued", "serial", issued.Certificate.SerialNumber.Text(16),
 			"subject", issued.Certificate.Subject.CommonName, "btid", who.BTID, "left_out", issued.LeftOut)

@@ -59,7 +59,7 @@ func TestChainIsAPkiPath(t *testing.T) {
 	s := start(t)
 	answer := s.do(user("alice").login(), http.MethodPost, "/enrol?response=chain", base64.StdEncoding.AppendEncode(nil, request(0)))
 	require.True(t, answer.proved)
-	require.Equal(t, "application/pkix-path", answer.header.Get("Content-Type"))
+	require.Equal(t, "application/pkix-pkipath", answer.header.Get("Content-Type"))
 	var path []asn1.RawValue
 	must(asn1.Unmarshal(must(base64.StdEncoding.DecodeString(string(answer.body))), &path))
 	require.Len(t, path, 2)
@@ -83,7 +83,7 @@ func TestBadRequestsIssueNothing(t *testing.T) {
 		{http.MethodPost, "/enrol", s.Certificate().Raw, 400, "not a PKCS#10"},
 		{http.MethodPost, "/enrol", lastByteChanged(good), 400, "signature does not match"},
 		{http.MethodPost, "/enrol", append(padded, '\n'), 413, "64 KiB"},
-		{http.MethodPost, "/enrol?response=pointer", good, 400, "single or chain"},
+		{http.MethodPost, "/enrol?response=other", good, 400, "single, chain or pointer"},
 		{http.MethodPut, "/enrol", good, 405, "POST"},
 	} {
 		answer := s.do(user("alice").login(), test.method, test.target, test.body)
@@ -158,7 +158,7 @@ func FuzzPKCS10(f *testing.F) {
 	f.Add(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE REQUEST", Bytes: good}))
 	p := must(New(&naf.NAF{}, Config{}))
 	who := naf.Caller{IMPI: "alice@ims.example", Settings: settings["alice"]}
-	own := subscriberOf(who).Identities
+	own := new(Portal).subscriberOf(who).Identities
 	check := func(t *testing.T, issued ca.Issued, err error) {
 		if err != nil {
 			w := httptest.NewRecorder()

@@ -2,17 +2,20 @@ package pki
 
 import (
 	"cmp"
+	"crypto/rand"
 	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
 
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/pki/ca"
+	"example.com/gbau/internal/wire/ua"
 	"example.com/gbau/naf"
 )
 
@@ -37,6 +40,11 @@ type Config struct {
 	ServiceID string
 	// RequireSHA256 refuses Digest with MD5.
 	RequireSHA256 bool
+	// Keys says which keys the portal takes, as naf.Service.Keys does.
+	Keys gba.KeyChoice
+	// PublicOnly keeps the IMPI, and with it the IMSI, out of certificates. They then hold public
+	// identities, or for a subscriber who has none, a pseudonym that is new each time.
+	PublicOnly bool
 
 	// Logger gets what is issued, revoked and refused. The default logs nothing.
 	Logger *slog.Logger
@@ -51,6 +59,8 @@ type Portal struct {
 	ca          *ca.CA
 	routes      map[string]http.Handler
 	confirmWait time.Duration
+	publicOnly  bool
+	macs        chan struct{} // holds a token for each MAC that is being checked
 	log         *slog.Logger
 	now         func() time.Time
 }
@@ -65,6 +75,8 @@ func New(n *naf.NAF, config Config) (*Portal, error) {
 	}
 	p := &Portal{
 		naf:         n,
+		publicOnly:  config.PublicOnly,
+		macs:        make(chan struct{}, runtime.GOMAXPROCS(0)),
 		confirmWait: cmp.Or(config.ConfirmWait, 5*time.Minute),
 		log:         cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
 		now:         config.Time,
@@ -82,7 +94,12 @@ func New(n *naf.NAF, config Config) (*Portal, error) {
 	}
 
 	// Everyone may have the CA's certificate, so that route asks for no settings.
-	anyone := naf.Service{Protocol: gba.ProtocolCertificates, RequireIntegrity: true, RequireSHA256: config.RequireSHA256}
+	anyone := naf.Service{
+		Protocol:         gba.ProtocolCertificates,
+		Keys:             config.Keys,
+		RequireIntegrity: true,
+		RequireSHA256:    config.RequireSHA256,
+	}
 	p.service = anyone
 	p.service.IDs = []string{cmp.Or(config.ServiceID, "1")}
 	// The method is checked after the challenge, which a UE may fetch with any empty request.
@@ -130,7 +147,7 @@ func only(serve http.HandlerFunc, methods ...string) http.Handler {
 
 // subscriberOf reads only the portal's settings: flags mean other things to other services.
 // Each kind of certificate has its flag (TS 24.109 E.3.1, note 4).
-func subscriberOf(who naf.Caller) ca.Subscriber {
+func (p *Portal) subscriberOf(who naf.Caller) ca.Subscriber {
 	var subscriber ca.Subscriber
 	identities := []string{who.IMPI}
 	for _, settings := range who.Settings {
@@ -142,5 +159,26 @@ func subscriberOf(who naf.Caller) ca.Subscriber {
 		subscriber.NonRepudiation = subscriber.NonRepudiation || slices.Contains(settings.Flags, gba.FlagNonRepudiation)
 	}
 	subscriber.Identities = slices.DeleteFunc(identities, func(identity string) bool { return identity == "" })
+	if p.publicOnly && len(subscriber.Identities) > 0 {
+		subscriber.Owner = subscriber.Identities[0]
+		subscriber.Identities = publicIdentities(subscriber.Identities, who.IMPI)
+	}
 	return subscriber
+}
+
+// publicIdentities leaves out the IMPI and whatever holds the IMSI. If nothing is left, it returns a pseudonym.
+func publicIdentities(identities []string, impi string) []string {
+	const shortestIMSI = 14 // in use; fewer digits before the @ are a phone number
+	user, _, _ := strings.Cut(impi, "@")
+	_, err := gba.ParseIMSI(user)
+	holdsIMSI := err == nil && len(user) >= shortestIMSI
+
+	identities = slices.DeleteFunc(identities, func(identity string) bool {
+		_, fromIMSI := ua.IMSIOf(identity[strings.IndexByte(identity, ':')+1:])
+		return fromIMSI || strings.EqualFold(identity, impi) || holdsIMSI && strings.Contains(identity, user)
+	})
+	if len(identities) == 0 {
+		return []string{"pseudonym-" + strings.ToLower(rand.Text())}
+	}
+	return identities
 }

@@ -39,14 +39,16 @@ type CA struct {
 	key    crypto.Signer
 	chain  []*x509.Certificate
 	issuer *x509.Certificate // chain[0], with what crypto/x509 needs to sign a CRL
-	lock   *flock.Flock
+	lock   *flock.Flock      // of the directory, for as long as a portal runs
 
-	mu      sync.Mutex
-	closed  bool
-	journal *journal // nil for a throwaway CA
-	ledger  *ledger
-	crl     []byte // nil after a revocation
-	crlTime time.Time
+	mu         sync.Mutex
+	recordLock *flock.Flock // held for each change, since an operator's command writes too
+	closed     bool
+	journal    *journal // nil for a throwaway CA
+	ledger     *ledger
+	crl        []byte
+	crlTime    time.Time
+	crlRevoked int // how many revocations crl knows of
 }
 
 // Issued is a new certificate, with the parts of the request that it lacks.
@@ -72,12 +74,15 @@ func (c *CA) Issue(subscriber Subscriber, request Request, transaction *Transact
 	}
 	e := entry{
 		Event: eventIssued, Time: now, Serial: serialText(certificate.SerialNumber),
-		Subscriber: subscriber.Identities[0], Certificate: certificate.Raw, Transaction: transaction,
+		Subscriber: subscriber.owner(), Certificate: certificate.Raw, Transaction: transaction,
 	}
 
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if times := c.ledger.issueTimes[e.Subscriber]; len(times) == maxPerDay && now.Sub(times[0]) < 24*time.Hour {
+	unlock, err := c.lockRecord()
+	if err != nil {
+		return Issued{}, err
+	}
+	defer unlock()
+	if times := c.ledger.issueTimes[ownerOf(e.Subscriber)]; len(times) == maxPerDay && now.Sub(times[0]) < 24*time.Hour {
 		return Issued{}, fmt.Errorf("%w: a subscriber may have %d in 24 hours", ErrTooMany, maxPerDay)
 	}
 	if transaction != nil && c.ledger.transaction(e.Subscriber, transaction.ID) != nil {
@@ -118,11 +123,39 @@ func (c *CA) sign(template *x509.Certificate, request Request, now time.Time) (*
 	return x509.ParseCertificate(der)
 }
 
-// commit makes entries durable, and only then acts on them. The caller holds mu.
-func (c *CA) commit(entries ...entry) error {
+// lockRecord makes the caller the record's only writer, and reads what another process has added.
+func (c *CA) lockRecord() (unlock func(), err error) {
+	c.mu.Lock()
+	unlock = func() {
+		if c.recordLock != nil {
+			_ = c.recordLock.Unlock() // the next Lock finds it still held
+		}
+		c.mu.Unlock()
+	}
+	if err := c.catchUp(); err != nil {
+		unlock()
+		return nil, err
+	}
+	return unlock, nil
+}
+
+func (c *CA) catchUp() error {
 	if c.closed {
 		return errors.New("the CA is closed")
 	}
+	if c.recordLock != nil {
+		if err := c.recordLock.Lock(); err != nil {
+			return fmt.Errorf("lock the CA's record: %w", err)
+		}
+	}
+	if c.journal == nil {
+		return nil
+	}
+	return c.journal.catchUp(c.ledger)
+}
+
+// commit makes entries durable, and only then acts on them. The caller has locked the record.
+func (c *CA) commit(entries ...entry) error {
 	if c.journal != nil && len(entries) > 0 {
 		if err := c.journal.append(entries); err != nil {
 			return err
@@ -133,7 +166,6 @@ func (c *CA) commit(entries ...entry) error {
 			return err
 		}
 		if e.Event == eventRevoked {
-			c.crl = nil
 			c.config.Logger.Info("certificate revoked", "serial", e.Serial, "cause", e.Cause)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 
 	"example.com/gbau/internal/file/safefile"
@@ -29,11 +30,23 @@ type header struct {
 // journal is the record on disk: a header, then one JSON entry a line, only ever
 // appended to.
 type journal struct {
-	file   *os.File
+	file   journalFile
 	header header
+	lines  int   // that have been read or written
 	size   int64 // of the part that counts
 	torn   int   // bytes after it, from a write that a crash interrupted
 	open   bool  // the last line lacks its line end
+}
+
+// journalFile is an *os.File, or a test's disk.
+type journalFile interface {
+	io.ReaderAt
+	io.WriterAt
+	io.Closer
+	Name() string
+	Stat() (fs.FileInfo, error)
+	Sync() error
+	Truncate(size int64) error
 }
 
 func createJournal(path string, key []byte) error {
@@ -57,9 +70,33 @@ func openJournal(path string, l *ledger) (*journal, error) {
 	return j, nil
 }
 
+// catchUp replays what has been appended since the last read or write.
+func (j *journal) catchUp(l *ledger) error {
+	info, err := j.file.Stat()
+	if err != nil {
+		return err
+	}
+	added := info.Size() - j.size
+	if added < 0 {
+		return fmt.Errorf("%s has been cut short while in use: restore it, and restart", j.file.Name())
+	}
+	j.torn = 0
+	if added == 0 {
+		return nil
+	}
+	if j.open {
+		j.lines-- // what was added begins with that line's end
+	}
+	if err := j.replay(io.NewSectionReader(j.file, j.size, added), l); err != nil {
+		return fmt.Errorf("%s: %w", j.file.Name(), err)
+	}
+	return nil
+}
+
 func (j *journal) replay(r io.Reader, l *ledger) error {
 	lines := bufio.NewReaderSize(r, maxLine)
-	for number := 1; ; number++ {
+	for {
+		number := j.lines + 1
 		raw, err := lines.ReadSlice('\n')
 		last := errors.Is(err, io.EOF)
 		if errors.Is(err, bufio.ErrBufferFull) {
@@ -84,11 +121,14 @@ func (j *journal) replay(r io.Reader, l *ledger) error {
 			}
 		}
 		j.size += int64(len(raw))
+		if len(raw) > 0 {
+			j.lines++
+			j.open = last
+		}
 		if last && j.header.Version == 0 {
 			return errors.New("the record is empty: restore it from a backup")
 		}
 		if last {
-			j.open = len(raw) > 0
 			return nil
 		}
 	}
@@ -147,6 +187,7 @@ func (j *journal) append(entries []entry) error {
 		return fmt.Errorf("write the CA's record: %w", errors.Join(err, j.dropTorn()))
 	}
 	j.size += int64(lines.Len())
+	j.lines += len(entries)
 	j.open = false
 	return nil
 }

@@ -5,7 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"strings"
 	"time"
+
+	"example.com/gbau/internal/pki/certfile"
+	"example.com/gbau/internal/wire/ua"
 )
 
 type event string
@@ -34,6 +38,9 @@ type entry struct {
 type record struct {
 	serial      *big.Int
 	subscriber  string
+	owner       string   // see ownerOf
+	names       []string // the subject's common name, then the alternative names
+	issued      time.Time
 	notAfter    time.Time
 	transaction *Transaction
 	certificate []byte // kept only with a transaction
@@ -42,11 +49,12 @@ type record struct {
 }
 
 // transactionKey keeps one subscriber's IDs apart from another's.
-type transactionKey struct{ subscriber, id string }
+type transactionKey struct{ owner, id string }
 
 // ledger is what the entries add up to.
 type ledger struct {
 	records      map[string]*record
+	issued       []*record // in the order of the journal
 	transactions map[transactionKey]*record
 	pending      map[*record]bool
 	revoked      []*record
@@ -64,7 +72,7 @@ func newLedger() *ledger {
 }
 
 func (l *ledger) transaction(subscriber string, id []byte) *record {
-	return l.transactions[transactionKey{subscriber, string(id)}]
+	return l.transactions[transactionKey{ownerOf(subscriber), string(id)}]
 }
 
 func (l *ledger) apply(e entry) error {
@@ -100,16 +108,24 @@ func (l *ledger) add(e entry) error {
 	case e.Transaction != nil && e.Transaction.ConfirmBy.IsZero():
 		return errors.New("the transaction has no deadline")
 	}
-	r := &record{serial: certificate.SerialNumber, subscriber: e.Subscriber, notAfter: certificate.NotAfter}
+	r := &record{
+		serial:     certificate.SerialNumber,
+		subscriber: e.Subscriber,
+		owner:      ownerOf(e.Subscriber),
+		names:      append([]string{certificate.Subject.CommonName}, certfile.AltNames(certificate)...),
+		issued:     e.Time,
+		notAfter:   certificate.NotAfter,
+	}
+	l.issued = append(l.issued, r)
 	l.records[e.Serial] = r
 	if e.Transaction != nil {
 		r.transaction = e.Transaction
 		r.certificate = e.Certificate
-		l.transactions[transactionKey{e.Subscriber, string(e.Transaction.ID)}] = r
+		l.transactions[transactionKey{r.owner, string(e.Transaction.ID)}] = r
 		l.pending[r] = true
 	}
-	times := l.issueTimes[e.Subscriber]
-	l.issueTimes[e.Subscriber] = append(times[max(0, len(times)+1-maxPerDay):], e.Time)
+	times := l.issueTimes[r.owner]
+	l.issueTimes[r.owner] = append(times[max(0, len(times)+1-maxPerDay):], e.Time)
 	return nil
 }
 
@@ -131,6 +147,16 @@ func (l *ledger) update(e entry) error {
 	r.revocation = &e
 	l.revoked = append(l.revoked, r)
 	return nil
+}
+
+// ownerOf returns one name for all that a BSF may call a subscriber: any letter case in the domain,
+// and both IMPIs that a USIM can build.
+func ownerOf(subscriber string) string {
+	if imsi, ok := ua.IMSIOf(subscriber); ok {
+		return string(imsi)
+	}
+	_, domain, _ := strings.Cut(subscriber, "@")
+	return strings.TrimSuffix(subscriber, domain) + strings.ToLower(domain)
 }
 
 func serialText(serial *big.Int) string { return serial.Text(16) }

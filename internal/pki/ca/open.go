@@ -24,13 +24,14 @@ import (
 
 // The files in Config.Dir.
 const (
-	certName    = "ca.pem"
-	keyName     = "ca.key"
-	journalName = "record.jsonl"
-	lockName    = "lock"
+	certName       = "ca.pem"
+	keyName        = "ca.key"
+	journalName    = "record.jsonl"
+	lockName       = "lock"
+	recordLockName = "record.lock"
 )
 
-// Open loads the CA, or makes it on first start. One process at a time may use a
+// Open loads the CA, or makes it on first start. One portal at a time may use a
 // directory.
 func Open(config Config) (*CA, error) {
 	if err := config.complete(); err != nil {
@@ -104,6 +105,9 @@ func (c *CA) openDir() error {
 	if err := c.bindJournal(); err != nil {
 		return err
 	}
+	if err := c.shareRecord(); err != nil {
+		return err
+	}
 	if c.chain != nil {
 		return nil
 	}
@@ -118,12 +122,21 @@ func (c *CA) lockDir() error {
 	if err := os.MkdirAll(c.config.Dir, 0o700); err != nil {
 		return fmt.Errorf("make the portal's directory: %w", err)
 	}
-	c.lock = flock.New(c.path(lockName))
+	c.lock = c.newLock(lockName)
 	locked, err := c.lock.TryLock()
 	if err == nil && !locked {
 		return fmt.Errorf("another portal is using %s: stop it, or choose another directory", c.config.Dir)
 	}
 	return err
+}
+
+// shareRecord makes the lock whose presence tells an operator's command that it may write beside this portal.
+func (c *CA) shareRecord() error {
+	c.recordLock = c.newLock(recordLockName)
+	if err := c.recordLock.Lock(); err != nil {
+		return err
+	}
+	return c.recordLock.Unlock()
 }
 
 // findKey loads the directory's CA. It makes a key only where none can have been lost.
@@ -203,6 +216,11 @@ func (c *CA) selfSign() error {
 		return err
 	}
 	return c.adopt([]*x509.Certificate{certificate})
+}
+
+// newLock makes a file that all may read, so that one which root leaves behind shuts nobody out.
+func (c *CA) newLock(name string) *flock.Flock {
+	return flock.New(c.path(name), flock.SetPermissions(0o644))
 }
 
 func (c *CA) path(name string) string { return filepath.Join(c.config.Dir, name) }

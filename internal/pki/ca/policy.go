@@ -29,8 +29,9 @@ const (
 
 // Subscriber is who asks, and what the home operator allows them.
 type Subscriber struct {
-	// Identities are the IMPI, where the BSF releases it, and then the public
-	// identities. The first one owns the certificates in the record.
+	// Owner is the subscriber's name in the record. The default is the first identity.
+	Owner string
+	// Identities are those that may be certified, with the default subject first.
 	Identities     []string
 	Authentication bool
 	NonRepudiation bool

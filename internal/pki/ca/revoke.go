@@ -25,7 +25,7 @@ const (
 	crlRefresh  = time.Hour
 )
 
-// reasons are the values of CRLReason that a subscriber may give.
+// reasons are the values of CRLReason that a subscriber or an operator may give.
 var reasons = map[int]string{
 	0: "unspecified", 1: "keyCompromise", 3: "affiliationChanged", 4: "superseded", 5: "cessationOfOperation",
 }
@@ -42,8 +42,11 @@ type Transaction struct {
 // Settle ends a transaction: it keeps the certificate if accepts says so, and
 // otherwise revokes it. The same answer may be given again.
 func (c *CA) Settle(subscriber Subscriber, id, nonce []byte, accepts func(*x509.Certificate) bool) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	unlock, err := c.lockRecord()
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	now := c.now()
 	if err := c.commit(c.overdue(now)...); err != nil {
 		return err
@@ -79,10 +82,13 @@ func (c *CA) Revoke(subscriber Subscriber, serial *big.Int, reason int) error {
 	if !ok {
 		return fmt.Errorf("%w: a subscriber cannot give the reason %d: use 0, 1, 3, 4 or 5", ErrBadRequest, reason)
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	unlock, err := c.lockRecord()
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	r := c.ledger.records[serialText(serial)]
-	if r == nil || r.subscriber != subscriber.owner() {
+	if r == nil || r.owner != ownerOf(subscriber.owner()) {
 		return ErrUnknownCertificate
 	}
 	if r.revocation != nil {
@@ -93,13 +99,16 @@ func (c *CA) Revoke(subscriber Subscriber, serial *big.Int, reason int) error {
 
 // CRL returns the current list, in DER.
 func (c *CA) CRL() ([]byte, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	unlock, err := c.lockRecord()
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
 	now := c.now()
 	if err := c.commit(c.overdue(now)...); err != nil {
 		return nil, err
 	}
-	if c.crl != nil && now.Sub(c.crlTime).Abs() < crlRefresh {
+	if c.crl != nil && c.crlRevoked == len(c.ledger.revoked) && now.Sub(c.crlTime).Abs() < crlRefresh {
 		return c.crl, nil
 	}
 	number := c.ledger.crlNumber + 1
@@ -121,6 +130,7 @@ func (c *CA) CRL() ([]byte, error) {
 	}
 	c.crl = der
 	c.crlTime = now
+	c.crlRevoked = len(c.ledger.revoked)
 	return der, nil
 }
 
@@ -131,10 +141,14 @@ func (c *CA) overdue(now time.Time) []entry {
 	var entries []entry
 	for r := range c.ledger.pending {
 		if now.After(r.transaction.ConfirmBy) {
-			entries = append(entries, revocation(r, r.transaction.ConfirmBy, reasonCessation, "it was not confirmed in time"))
+			entries = append(entries, unconfirmed(r))
 		}
 	}
 	return entries
+}
+
+func unconfirmed(r *record) entry {
+	return revocation(r, r.transaction.ConfirmBy, reasonCessation, "it was not confirmed in time")
 }
 
 func revocation(r *record, at time.Time, reason int, cause string) entry {
@@ -142,8 +156,8 @@ func revocation(r *record, at time.Time, reason int, cause string) entry {
 }
 
 func (s Subscriber) owner() string {
-	if len(s.Identities) == 0 {
-		return ""
+	if s.Owner != "" || len(s.Identities) == 0 {
+		return s.Owner
 	}
 	return s.Identities[0]
 }

@@ -57,6 +57,23 @@ func Certificates(data []byte) ([]*x509.Certificate, error) {
 	return certificates, nil
 }
 
+// CertificatesOrPath is Certificates, and also reads a PkiPath: a SEQUENCE of certificates (TS 24.109 6.2.1).
+func CertificatesOrPath(data []byte) ([]*x509.Certificate, error) {
+	der, err := findOne(data, "CERTIFICATE")
+	if err != nil {
+		return Certificates(data)
+	}
+	var path asn1.RawValue
+	if _, err := asn1.Unmarshal(der, &path); err != nil {
+		return Certificates(data)
+	}
+	certificates, err := x509.ParseCertificates(path.Bytes)
+	if err != nil || len(certificates) == 0 {
+		return Certificates(data)
+	}
+	return certificates, nil
+}
+
 // Request returns the one PKCS#10 request in data. It does not check the signature.
 func Request(data []byte) (*x509.CertificateRequest, error) {
 	der, err := findOne(data, "CERTIFICATE REQUEST")
@@ -116,6 +133,15 @@ func EncodeKey(key crypto.Signer) ([]byte, error) {
 		return nil, err
 	}
 	return pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), nil
+}
+
+// AltNames returns the subscriber's identities among a certificate's alternative names.
+func AltNames(certificate *x509.Certificate) []string {
+	names := append([]string{}, certificate.EmailAddresses...)
+	for _, uri := range certificate.URIs {
+		names = append(names, uri.String())
+	}
+	return names
 }
 
 // Fingerprint returns the certificate's SHA-256 hash.

@@ -14,10 +14,10 @@ import (
 )
 
 // encoding/pem skips, without a word, a block that is indented, joined into one
-// line or damaged.
+// line or damaged. TS 24.109 6.2.1 and 6.3.1 print a space inside the dashes.
 var (
-	armour = regexp.MustCompile(`(?is)-----BEGIN[\s\p{Zs}]+([^-]{1,60})-----(.*?)-----END[^-]{1,60}-----`)
-	begin  = regexp.MustCompile(`(?i)-----BEGIN`)
+	armour = regexp.MustCompile(`(?is)-----[ \t\p{Zs}]*BEGIN[\s\p{Zs}]+([^-]{1,60})-----(.*?)-----[ \t\p{Zs}]*END[^-]{1,60}-----`)
+	begin  = regexp.MustCompile(`(?i)-----[ \t\p{Zs}]*BEGIN`)
 )
 
 func findOne(data []byte, kind string) ([]byte, error) {

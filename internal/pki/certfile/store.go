@@ -17,21 +17,25 @@ import (
 // a file: where subscriber.pem is taken, it writes subscriber-2.pem.
 type Store struct{ dir string }
 
-// OpenStore makes the directory and tries it, so that no certificate is issued
-// that could not be kept.
+// OpenStore tries the directory, so that no certificate is issued that could not be kept.
+// A new one is made only when there is something to save.
 func OpenStore(dir string) (Store, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return Store{}, err
+	nearest := filepath.Clean(dir)
+	for !exists(nearest) && nearest != filepath.Dir(nearest) {
+		nearest = filepath.Dir(nearest)
 	}
-	probe, err := os.CreateTemp(dir, ".probe")
+	probe, err := os.CreateTemp(nearest, ".probe")
 	if err != nil {
 		return Store{}, fmt.Errorf("cannot write in %s: %w", dir, err)
 	}
-	return Store{dir}, errors.Join(probe.Close(), os.Remove(probe.Name()))
+	return Store{filepath.Clean(dir)}, errors.Join(probe.Close(), os.Remove(probe.Name()))
 }
 
 // SaveCertificate writes a certificate and, unless it is nil, its key.
 func (s Store) SaveCertificate(certificate *x509.Certificate, key crypto.Signer) (certPath, keyPath string, err error) {
+	if err := os.MkdirAll(s.dir, 0o700); err != nil {
+		return "", "", err
+	}
 	for n := 1; ; n++ {
 		certPath = s.path("subscriber", n, ".pem")
 		keyPath = s.path("subscriber", n, ".key")
@@ -68,6 +72,9 @@ func savePair(certPath string, certificate *x509.Certificate, keyPath string, ke
 
 // SaveCA returns the file that holds a CA's chain, and whether it had to write it.
 func (s Store) SaveCA(chain []*x509.Certificate) (path string, isNew bool, err error) {
+	if err := os.MkdirAll(s.dir, 0o700); err != nil {
+		return "", false, err
+	}
 	for n := 1; ; n++ {
 		path = s.path("ca", n, ".pem")
 		if !exists(path) {

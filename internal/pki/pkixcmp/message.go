@@ -18,6 +18,9 @@ const (
 	Version2021 = 3
 )
 
+// maxItems bounds a message in memory, where an item of two bytes takes some seventy.
+const maxItems = 100
+
 // BodyType is the alternative of PKIBody that a message carries.
 type BodyType int
 
@@ -105,6 +108,9 @@ func Parse(der []byte) (*Message, error) {
 	}
 	if err := unmarshal("PKIHeader", wire.Header.FullBytes, &m.Header); err != nil {
 		return nil, err
+	}
+	if len(m.Header.FreeText)+len(m.Header.GeneralInfo)+len(wire.ExtraCerts) > maxItems {
+		return nil, Fail(BadRequest, "freeText, generalInfo and extraCerts may have %d items in all", maxItems)
 	}
 	if wire.Body.Class != asn1.ClassContextSpecific || !wire.Body.IsCompound {
 		return nil, Fail(BadDataFormat, "PKIBody has no tag that names its type")

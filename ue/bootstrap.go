@@ -36,13 +36,17 @@ type Bootstrap struct {
 	Warnings []string
 }
 
-// Bootstrap runs Ub and replaces Ks, even if the old one is still valid. When
+// Bootstrap runs Ub and replaces Ks, even if the old one is still valid. Every
+// NAF gets a key from the new Ks afterwards, and so learns of changed settings. When
 // the card refuses the challenge, the error matches [aka.ErrMACFailure]; other
 // failures hold a [*PINError], a [*SyncError] or a [*BSFError].
 // If ctx has no deadline, it gives up after a minute.
 func (u *UE) Bootstrap(ctx context.Context) (result Bootstrap, err error) {
 	err = u.withCard(ctx, func() error {
 		result, err = u.attempt(ctx)
+		if err == nil {
+			u.keys = nil
+		}
 		return err
 	})
 	return result, err

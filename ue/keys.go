@@ -26,7 +26,7 @@ type NAFKey struct {
 
 type cachedKey struct {
 	naf gba.NAFID
-	key gba.Key
+	key NAFKey
 }
 
 // Derive derives a NAF's key from the Ks that is there: this UE's own, or under
@@ -44,18 +44,22 @@ func (u *UE) Derive(ctx context.Context, naf gba.NAFID) (key NAFKey, err error) 
 }
 
 // Key returns a NAF's key, bootstrapping first if there is no valid Ks. It
-// remembers keys until they expire or the card is removed or changed.
+// remembers each key, with its B-TID, until it expires, the card is removed or
+// changed, or [UE.Bootstrap] or another program replaces Ks. A bootstrap for one NAF
+// leaves the keys of others.
 // Concurrent callers share one bootstrap, and its failure.
 func (u *UE) Key(ctx context.Context, naf gba.NAFID) (NAFKey, error) {
-	return u.keyAfter(ctx, naf, "")
+	key, _, err := u.keyAfter(ctx, naf, "")
+	return key, err
 }
 
-// keyAfter is Key for a caller whose B-TID a NAF has refused: it bootstraps
-// again unless another caller has done so meanwhile.
-func (u *UE) keyAfter(ctx context.Context, naf gba.NAFID, refused gba.BTID) (key NAFKey, err error) {
+// keyAfter is Key for a caller whose B-TID a NAF has refused: it takes the newest Ks, and bootstraps
+// again if that is the refused one. It also tells whether there is a newer Ks than the key's.
+func (u *UE) keyAfter(ctx context.Context, naf gba.NAFID, refused gba.BTID) (key NAFKey, older bool, err error) {
 	before := u.attempts.Load()
 	err = u.withCard(ctx, func() error {
 		key, err = u.reuse(naf, refused)
+		older = err == nil && key.BTID != u.session.btid
 		if !errors.Is(err, ErrNoBootstrap) {
 			return err
 		}
@@ -71,45 +75,48 @@ func (u *UE) keyAfter(ctx context.Context, naf gba.NAFID, refused gba.BTID) (key
 		key, err = u.derive(naf)
 		return err
 	})
-	return key, err
+	return key, older, err
 }
 
 func (u *UE) reuse(naf gba.NAFID, refused gba.BTID) (NAFKey, error) {
-	if err := u.resume(); err != nil {
+	err := u.resume()
+	if err != nil && !errors.Is(err, ErrNoBootstrap) {
 		return NAFKey{}, err
 	}
-	s := &u.session
-	if s.btid == refused || s.lifetime.IsZero() {
-		return NAFKey{}, ErrNoBootstrap
+	// A NAF's key outlives the Ks that it came from (TS 33.220 4.5.3, 5.3.3), but not its lifetime (4.4.11).
+	u.keys = slices.DeleteFunc(u.keys, func(c cachedKey) bool { return !u.now().Before(c.key.Expiry) })
+	if i := u.cached(naf); i >= 0 && u.keys[i].key.BTID != refused {
+		return u.keys[i].key, nil
 	}
-	if i := s.cached(naf); i >= 0 {
-		return s.nafKey(s.keys[i].key), nil
+	if err != nil {
+		return NAFKey{}, err
+	}
+	if u.session.btid == refused || u.session.lifetime.IsZero() {
+		return NAFKey{}, ErrNoBootstrap
 	}
 	return u.derive(naf)
 }
 
-func (s *session) cached(naf gba.NAFID) int {
-	return slices.IndexFunc(s.keys, func(c cachedKey) bool { return c.naf == naf })
+func (u *UE) cached(naf gba.NAFID) int {
+	return slices.IndexFunc(u.keys, func(c cachedKey) bool { return c.naf == naf })
 }
 
-func (s *session) nafKey(key gba.Key) NAFKey {
-	return NAFKey{BTID: s.btid, Key: key, Expiry: s.lifetime, Mode: s.mode()}
-}
-
-// derive derives a key and remembers it.
+// derive derives a key, and remembers it in place of the NAF's last.
 func (u *UE) derive(naf gba.NAFID) (NAFKey, error) {
-	key, err := u.compute(naf)
+	secret, err := u.compute(naf)
 	if err != nil {
 		return NAFKey{}, err
 	}
-	s := &u.session
-	if s.cached(naf) < 0 {
-		if len(s.keys) == maxCachedKeys {
-			s.keys = slices.Delete(s.keys, 0, 1)
-		}
-		s.keys = append(s.keys, cachedKey{naf, key})
+	key := NAFKey{BTID: u.session.btid, Key: secret, Expiry: u.session.lifetime, Mode: u.session.mode()}
+	if i := u.cached(naf); i >= 0 {
+		u.keys[i].key = key
+		return key, nil
 	}
-	return s.nafKey(key), nil
+	if len(u.keys) == maxCachedKeys {
+		u.keys = slices.Delete(u.keys, 0, 1)
+	}
+	u.keys = append(u.keys, cachedKey{naf, key})
+	return key, nil
 }
 
 func (u *UE) compute(naf gba.NAFID) (gba.Key, error) {

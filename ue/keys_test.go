@@ -43,7 +43,11 @@ func TestKeyBootstrapsOnlyWhenItMust(t *testing.T) {
 			s.succeeds(phone)
 			c.event(s)
 			s.bsf.requests = nil
-			for _, naf := range []gba.NAFID{"other" + nafID, nafID} {
+			nafs := []gba.NAFID{"other" + nafID, nafID}
+			if name == "the card loses Ks" {
+				nafs = nafs[:1] // the key that was derived before stays
+			}
+			for _, naf := range nafs {
 				key, err := phone.Key(t.Context(), naf)
 				require.NoError(t, err)
 				assert.Equal(t, s.bsf.btid(), key.BTID)

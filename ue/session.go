@@ -19,8 +19,7 @@ import (
 type session struct {
 	btid     gba.BTID
 	lifetime time.Time // zero if the card had no room for it
-	keys     []cachedKey
-	ks       *gba.Ks // nil under GBA_U, where it stays on the card
+	ks       *gba.Ks   // nil under GBA_U, where it stays on the card
 	rand     aka.RAND
 	// onCard is set if EF_GBABP holds rand, and so shows whether Ks is still this one.
 	onCard bool
@@ -90,6 +89,9 @@ func (u *UE) loadSession() error {
 	}
 	if s.btid != "" && bytes.Equal(stored.RAND, s.rand[:]) {
 		return nil
+	}
+	if s.btid != "" {
+		u.keys = nil // the card has been in other hands, or is another
 	}
 	*s = session{}
 	if err == nil {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -21,6 +22,7 @@ type uaAnswer struct {
 	session *uaSession
 	btid    gba.BTID
 	nafID   gba.NAFID
+	older   bool // the UE had a newer Ks than the key's
 	header  string
 	verify  func(info digest.Info, body []byte) error
 }
@@ -38,16 +40,24 @@ func (x *uaExchange) nafID(session *uaSession, connection *tls.ConnectionState) 
 func (x *uaExchange) answer(session *uaSession, connection *tls.ConnectionState) (*uaAnswer, error) {
 	ctx := x.request.Context()
 	nafID := x.nafID(session, connection)
-	key, err := x.UE.Key(ctx, nafID)
+	key, older, err := x.UE.keyAfter(ctx, nafID, "")
 	if err != nil {
 		return nil, err
 	}
 	a, err := x.sign(session, nafID, key)
-	if err == nil || x.Application == nil {
-		return a, err
+	if err == nil {
+		a.older = older
+		return a, nil
+	}
+	if x.Application == nil {
+		return nil, err
 	}
 	// The card keeps few keys, and may have dropped this one since the UE derived it.
+	dropped := key.BTID
 	key, err = x.UE.Derive(ctx, nafID)
+	if errors.Is(err, ErrNoBootstrap) {
+		key, _, err = x.UE.keyAfter(ctx, nafID, dropped)
+	}
 	if err != nil {
 		return nil, err
 	}

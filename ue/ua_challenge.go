@@ -40,7 +40,7 @@ func (x *uaExchange) choose(response *http.Response) (*uaSession, error) {
 }
 
 func strength(c digest.Challenge) int {
-	if c.Algorithm.Is(digest.SHA256) || c.Algorithm.Is(digest.SHA256Sess) {
+	if c.Algorithm.IsSHA256() {
 		return 1
 	}
 	return 0

@@ -85,10 +85,10 @@ func (x *uaExchange) run() (*http.Response, error) {
 		}
 		discard(response)
 		if keyRefused { // TS 24.109 5.2.5
-			if _, err := x.UE.keyAfter(x.request.Context(), sent.nafID, sent.btid); err != nil {
+			if _, _, err := x.UE.keyAfter(x.request.Context(), sent.nafID, sent.btid); err != nil {
 				return nil, fmt.Errorf("the NAF asked for a new bootstrap: %w", err)
 			}
-			renewed = true
+			renewed = !sent.older // the newest Ks is tried before a bootstrap
 		}
 		session = x.origins.share(x.request, next)
 		connection = response.TLS

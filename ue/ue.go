@@ -64,6 +64,7 @@ type UE struct {
 	impi     string // empty until the card has been read, and after it has gone
 	tmpi     string
 	session  session
+	keys     []cachedKey
 	mode     gba.Mode // that the card announces
 	// cardSeen keeps a TMPI from being taken from a card that was put in later.
 	cardSeen bool
@@ -137,6 +138,7 @@ func (u *UE) forget() {
 	u.impi = ""
 	u.tmpi = ""
 	u.session = session{}
+	u.keys = nil
 }
 
 // open selects and unlocks the application, and notices a change of card.

@@ -93,6 +93,7 @@ linters:
             - { pkg: example.com/gbau/cmd/gbau/internal/loadcmd, desc: only the root command imports a family }
             - { pkg: example.com/gbau/cmd/gbau/internal/hsscmd, desc: only the root command imports a family }
             - { pkg: example.com/gbau/cmd/gbau/internal/servecmd, desc: only the root command imports a family }
+            - { pkg: example.com/gbau/cmd/gbau/internal/portalcmd, desc: only the root command imports a family }
             - { pkg: example.com/gbau/cmd/gbau/internal/judgecmd, desc: only the root command imports a family }
             - { pkg: example.com/gbau/cmd/gbau/internal/democmd, desc: only the root command imports a family }
         below-flags:

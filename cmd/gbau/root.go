@@ -12,6 +12,7 @@ import (
 	"example.com/gbau/cmd/gbau/internal/hsscmd"
 	"example.com/gbau/cmd/gbau/internal/judgecmd"
 	"example.com/gbau/cmd/gbau/internal/loadcmd"
+	"example.com/gbau/cmd/gbau/internal/portalcmd"
 	"example.com/gbau/cmd/gbau/internal/servecmd"
 	"example.com/gbau/cmd/gbau/internal/uecmd"
 )
@@ -43,7 +44,10 @@ or an unreadable input; 3 the reader or peer could not be reached.`,
 			hsscmd.NewAdd(), hsscmd.NewImport(), hsscmd.NewExport(), hsscmd.NewList(),
 			hsscmd.NewUpdate(), hsscmd.NewDelete(), servecmd.NewHSS()),
 		cli.NewGroup("bsf", "Run the bootstrapping server", "gbau bsf serve --hss 127.0.0.1:3868", servecmd.NewBSF()),
-		cli.NewGroup("naf", "Run an application server or authentication proxy", "gbau naf serve --bsf 127.0.0.1:3869", servecmd.NewNAF()),
+		cli.NewGroup("naf", "Run an application server or authentication proxy", "gbau naf serve --bsf 127.0.0.1:3869",
+			servecmd.NewNAF(), servecmd.NewNAFKey()),
+		cli.NewGroup("portal", "List and revoke the certificates of a PKI portal", "gbau portal list --db hss.db",
+			portalcmd.NewList(), portalcmd.NewRevoke()),
 	)
 	cli.Walk(root, cli.CompleteFlagValues)
 	return root

@@ -1,2 +1,3 @@
-// Package servecmd is the commands that serve: "hss serve", "bsf serve", "naf serve" and "lab".
+// Package servecmd is the commands that serve: "hss serve", "bsf serve", "naf serve" and "lab",
+// and "naf key", which is a NAF for one request.
 package servecmd

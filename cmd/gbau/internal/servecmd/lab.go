@@ -2,7 +2,6 @@ package servecmd
 
 import (
 	"errors"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -48,7 +47,7 @@ which the lab adds its own address. For TLS on them, run the servers separately.
 	f.bsf.add(cmd)
 	cmd.Flags().StringVar(&f.bsfName, "bsf-name", bsf.DefaultName, "the `FQDN` by which UEs know the BSF: the realm, and the domain of B-TIDs")
 	f.naf.add(cmd, "naf-name")
-	f.portal.add(cmd, "DB.portal, or gbau-portal for PostgreSQL")
+	f.portal.add(cmd, &f.naf.service, "DB.portal, or gbau-portal for PostgreSQL")
 	f.ub.Add(cmd, "ub", "127.0.0.1:8080")
 	f.ua.Add(cmd, "ua", "127.0.0.1:8081")
 	f.zh.AddPlain(cmd, "zh", "127.0.0.1:3868")
@@ -88,14 +87,10 @@ func (f *labFlags) run(cmd *cobra.Command) (err error) {
 }
 
 func (f *labFlags) configure(s *service.Service, c *lab.Config) error {
-	portalDir := f.db.Name + ".portal"
-	if strings.Contains(f.db.Name, "://") {
-		portalDir = "gbau-portal"
-	}
 	f.ua.TLS.Check = f.naf.checkCertificate
 	var errs [4]error
 	c.NAF, errs[0] = f.naf.load(s.Cmd, f.server.Dialect)
-	c.Portal, errs[1] = f.portal.config(s.Cmd, portalDir, s.Logger)
+	c.Portal, errs[1] = f.portal.config(s.Cmd, flags.PortalDir(f.db.Name), s.Logger)
 	c.UbTLS, errs[2] = f.ub.TLS.Load()
 	c.UaTLS, errs[3] = f.ua.TLS.Load()
 	err := errors.Join(errs[:]...)

@@ -32,8 +32,8 @@ With it, requests go on to that server, which learns who sent them from
 X-3GPP-Asserted-Identity. Make sure that nobody else can reach that server.
 With --portal-dir, /enrol, /getcertificate, /cmp and /crl are the PKI portal's.
 
-Keys are bound to --name, so UEs must reach the NAF by that name. A refusal's
-cause is in its body and in the log.`,
+Keys are bound to --name, so UEs must reach the NAF by that name, or by one of
+several. A refusal's cause is in its body and in the log.`,
 		Example: `  gbau naf serve --bsf 127.0.0.1:3869 --ua 127.0.0.1:8081
   gbau naf serve --bsf 127.0.0.1:3869 --ua :443 --name xcap.example.org \
     --ua-cert xcap.pem --ua-key xcap.key --upstream http://127.0.0.1:8000`,
@@ -44,9 +44,8 @@ cause is in its body and in the log.`,
 	f.ua.Add(cmd, "ua", "127.0.0.1:8081")
 	f.bsf.Add(cmd, "bsf", "zn", "127.0.0.1:3869")
 	f.naf.add(cmd, "name")
-	f.portal.add(cmd, "no portal")
-	cmd.Flags().StringVar(&f.originHost, "origin-host", "", "the NAF's Diameter `name`, if it is not --name")
-	cmd.Flags().StringVar(&f.originRealm, "origin-realm", "", "the NAF's Diameter `realm`, if it is not that name without its first label")
+	f.portal.add(cmd, &f.naf.service, "no portal")
+	addOriginFlags(cmd, &f.originHost, &f.originRealm)
 	return cmd
 }
 
@@ -87,11 +86,12 @@ func (f *nafServeFlags) run(cmd *cobra.Command) error {
 	f.ua.TLS.ReloadOn(s)
 	f.naf.upstreamTLS.ReloadOn(s)
 
-	handler, err := f.portal.mount(cmd, s, n, f.naf.handler(n))
+	l, err := s.Listen("ua", f.ua.Address, certificate)
 	if err != nil {
 		return err
 	}
-	l, err := s.Listen("ua", f.ua.Address, certificate)
+	// The portal comes last, so that a start that is refused makes no CA.
+	handler, err := f.portal.mount(cmd, s, n, f.naf.handler(n))
 	if err != nil {
 		return err
 	}

@@ -24,6 +24,7 @@ import (
 // nafFlags say how a NAF lets callers in and what it serves them. They serve `naf serve` and `lab`.
 type nafFlags struct {
 	nameFlag string
+	names    nameList
 	config   naf.Config
 	service  naf.Service
 	tolerate []string
@@ -47,7 +48,7 @@ func toleranceNames() string { return strings.Join(slices.Sorted(maps.Keys(toler
 func (f *nafFlags) add(cmd *cobra.Command, nameFlag string) {
 	f.nameFlag = nameFlag
 	set := cmd.Flags()
-	set.StringVar(&f.config.Name, nameFlag, "localhost", "the `FQDN` by which UEs reach the NAF; keys are bound to it")
+	set.Var(&f.names, nameFlag, "the `FQDN` by which UEs reach the NAF, or several; keys are bound to it")
 	set.StringVar(&f.upstream, "upstream", "", "be an authentication proxy for the server at this `URL`")
 	f.upstreamTLS.Interface = "upstream"
 	set.StringVar(&f.upstreamTLS.CA, "upstream-ca", "", "trust only the CAs in this PEM `file` for an https upstream")
@@ -63,9 +64,36 @@ func (f *nafFlags) add(cmd *cobra.Command, nameFlag string) {
 	set.IntVar(&f.config.CacheSize, "cache-size", 100_000, "the most `keys` that the NAF caches, and the most nonces in use")
 }
 
+// nameList is a flag that may be repeated, or hold names between commas.
+type nameList []string
+
+func (l *nameList) Set(s string) error {
+	for name := range strings.SplitSeq(s, ",") {
+		*l = append(*l, strings.TrimSpace(name))
+	}
+	return nil
+}
+
+func (l *nameList) all() []string {
+	if len(*l) == 0 {
+		return []string{"localhost"}
+	}
+	return *l
+}
+
+func (l *nameList) String() string { return strings.Join(l.all(), ",") }
+func (*nameList) Type() string     { return "string" }
+
+func addOriginFlags(cmd *cobra.Command, host, realm *string) {
+	cmd.Flags().StringVar(host, "origin-host", "", "the NAF's Diameter `name`, if it is not --name")
+	cmd.Flags().StringVar(realm, "origin-realm", "", "the NAF's Diameter `realm`, if it is not that name without its first label")
+}
+
 // load checks the flags, and returns the part of the NAF's Config that they give.
 func (f *nafFlags) load(cmd *cobra.Command, dialect gba.Dialect) (naf.Config, error) {
 	config := f.config
+	config.Name = f.names.all()[0]
+	config.Aliases = f.names.all()[1:]
 	// A BSF of the drafts gives no key to a subscriber who lacks the settings asked for, and only a proxy needs them.
 	if dialects.Of(dialect).RequiresAskedSettings && f.upstream == "" && !cmd.Flags().Changed("service") {
 		f.service.IDs = nil
@@ -110,10 +138,12 @@ func (f *nafFlags) upstreamURL() (*url.URL, error) {
 	return upstream, nil
 }
 
-// checkCertificate refuses a Ua certificate that no UE would accept for the NAF's name.
+// checkCertificate refuses a Ua certificate that no UE would accept for one of the NAF's names.
 func (f *nafFlags) checkCertificate(config *tls.Config) error {
-	if err := config.Certificates[0].Leaf.VerifyHostname(f.config.Name); err != nil {
-		return cli.BadInput(fmt.Errorf("--ua-cert does not fit --%s: %w", f.nameFlag, err))
+	for _, name := range f.names.all() {
+		if err := config.Certificates[0].Leaf.VerifyHostname(name); err != nil {
+			return cli.BadInput(fmt.Errorf("--ua-cert does not fit --%s: %w", f.nameFlag, err))
+		}
 	}
 	return nil
 }

@@ -19,10 +19,14 @@ import (
 )
 
 // portalFlags configure the PKI portal of "lab" and "naf serve".
-type portalFlags struct{ pki.Config }
+type portalFlags struct {
+	pki.Config
+	ua *naf.Service // the NAF's flags, some of which cover all of Ua
+}
 
 // add takes the command's words for what happens without --portal-dir.
-func (f *portalFlags) add(cmd *cobra.Command, byDefault string) {
+func (f *portalFlags) add(cmd *cobra.Command, ua *naf.Service, byDefault string) {
+	f.ua = ua
 	set := cmd.Flags()
 	set.StringVar(&f.Dir, "portal-dir", "", "keep the PKI portal's CA and record in this `directory` (default: "+byDefault+")")
 	set.StringVar(&f.CertFile, "portal-ca", "", "issue from the CA whose certificate and chain are in this `file`, and make none")
@@ -31,6 +35,7 @@ func (f *portalFlags) add(cmd *cobra.Command, byDefault string) {
 	set.DurationVar(&f.ConfirmWait, "portal-confirm-wait", 5*time.Minute, "revoke a certificate that CMP has not confirmed in this time")
 	set.StringVar(&f.CRLURL, "portal-crl-url", "", "`URL` of /crl, to write into certificates")
 	set.StringVar(&f.ServiceID, "portal-service", "1", "GAA service `identifier` of the subscribers' portal settings")
+	set.BoolVar(&f.PublicOnly, "portal-public-only", false, "certify only public identities or pseudonyms, never the IMPI, which holds the IMSI")
 }
 
 // config returns the portal's settings. Their Dir is empty if neither the user nor the
@@ -39,11 +44,12 @@ func (f *portalFlags) config(cmd *cobra.Command, defaultDir string, logger *slog
 	config := f.Config
 	config.Dir = cmp.Or(config.Dir, defaultDir)
 	config.Logger = logger
-	config.RequireSHA256, _ = cmd.Flags().GetBool("require-sha256") // the NAF's flag, which covers all of Ua
+	config.RequireSHA256 = f.ua.RequireSHA256
+	config.Keys = f.ua.Keys
 	if config.Validity <= 0 || config.ConfirmWait <= 0 {
 		return config, cli.BadInput(errors.New("--portal-validity and --portal-confirm-wait must be positive"))
 	}
-	for _, name := range []string{"ca", "ca-key", "validity", "confirm-wait", "crl-url", "service"} {
+	for _, name := range []string{"ca", "ca-key", "validity", "confirm-wait", "crl-url", "service", "public-only"} {
 		if config.Dir == "" && cmd.Flags().Changed("portal-"+name) {
 			return config, cli.BadInput(fmt.Errorf("--portal-%s needs --portal-dir, where the portal keeps its record", name))
 		}

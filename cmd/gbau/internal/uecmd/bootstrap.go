@@ -11,6 +11,7 @@ import (
 	"example.com/gbau/cmd/gbau/internal/flags"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/wire/ua"
 	"example.com/gbau/ue"
 )
 
@@ -27,13 +28,14 @@ type bootstrapResult struct {
 }
 
 type nafKeyResult struct {
-	NAFID    text.Hex `json:"naf_id,omitempty"`
-	Key      text.Hex `json:"naf_key,omitempty"`
-	Password string   `json:"password,omitempty"`
+	NAFID       text.Hex `json:"naf_id,omitempty"`
+	Key         text.Hex `json:"naf_key,omitempty"`
+	Password    string   `json:"password,omitempty"`
+	PSKIdentity string   `json:"psk_identity,omitempty"`
 }
 
 func newNAFKeyResult(id gba.NAFID, key ue.NAFKey) nafKeyResult {
-	return nafKeyResult{text.Hex(id), key.Key[:], key.Key.Password()}
+	return nafKeyResult{text.Hex(id), key.Key[:], key.Key.Password(), ua.PSKIdentity(key.BTID)}
 }
 
 func (r nafKeyResult) fields(mode gba.Mode) []cli.Field {
@@ -44,7 +46,12 @@ func (r nafKeyResult) fields(mode gba.Mode) []cli.Field {
 	if mode == gba.ModeU {
 		name = "Ks_ext_NAF"
 	}
-	return []cli.Field{cli.NewField("NAF_Id", gba.NAFID(r.NAFID).String()), cli.NewField(name, r.Key.String()), cli.NewField("Password", r.Password)}
+	return []cli.Field{
+		cli.NewField("NAF_Id", gba.NAFID(r.NAFID).String()),
+		cli.NewField(name, r.Key.String()),
+		cli.NewField("Password", r.Password),
+		cli.NewField("PSK identity", r.PSKIdentity),
+	}
 }
 
 func NewBootstrap() *cobra.Command {

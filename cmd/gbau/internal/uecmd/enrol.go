@@ -35,6 +35,7 @@ var certificateUsages = []certificateUsage{
 type enrolFlags struct {
 	ue                 ueFlags
 	out, csr           string
+	portal             ue.PortalURLs
 	identities, usages []string
 }
 
@@ -59,18 +60,21 @@ type enrolCA struct {
 func NewEnrol() *cobra.Command {
 	var f enrolFlags
 	cmd := &cobra.Command{
-		Use:   "enrol URL",
+		Use:   "enrol [URL]",
 		Short: "Get a subscriber certificate from a PKI portal",
 		Long: `Makes a P-256 key, has the portal at URL certify it, and fetches the CA's certificate,
 all under a key from GBA. It writes subscriber.key, subscriber.pem and ca.pem, and
 never replaces a file: the next enrolment writes subscriber-2.key and subscriber-2.pem.
 
-A CA that the directory does not hold yet is announced with its fingerprint.`,
+A CA that the directory does not hold yet is announced with its fingerprint.
+
+The requests go to /enrol and /getcertificate under URL. For a portal with other paths,
+give --enrol-url and --ca-url.`,
 		Example: `  gbau ue enrol http://localhost:8081 --card card.json --bsf http://127.0.0.1:8080
   gbau ue enrol https://pki.example.org --card pcsc --identity sip:alice@example.org --out alice
   gbau ue enrol https://pki.example.org --card pcsc --csr request.pem`,
-		Args: cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+		Args: cobra.MaximumNArgs(1),
+		RunE: f.run,
 	}
 	f.ue.add(cmd)
 	set := cmd.Flags()
@@ -78,14 +82,19 @@ A CA that the directory does not hold yet is announced with its fingerprint.`,
 	set.StringArrayVar(&f.identities, "identity", nil, "certify this IMPI or public `identity`; the first is the subject (default: the portal's choice)")
 	set.StringSliceVar(&f.usages, "usage", []string{"authentication"}, "the key's `usages`: authentication, non-repudiation")
 	set.StringVar(&f.csr, "csr", "", "send the PKCS#10 request in this `file`, and make no key")
+	set.StringVar(&f.portal.Enrol, "enrol-url", "", "the exact `URL` to send the request to (default: /enrol under URL)")
+	set.StringVar(&f.portal.CA, "ca-url", "", "the exact `URL` of the CA's certificate (default: /getcertificate under URL)")
 	cmd.MarkFlagsMutuallyExclusive("csr", "identity")
 	cmd.MarkFlagsMutuallyExclusive("csr", "usage")
 	return cmd
 }
 
-func (f *enrolFlags) run(cmd *cobra.Command, portal string) error {
-	if u, err := url.Parse(portal); err != nil || u.Hostname() == "" || (u.Scheme != "http" && u.Scheme != "https") {
-		return cli.BadInput(fmt.Errorf("%q is not a portal's URL, such as http://localhost:8081", portal))
+func (f *enrolFlags) run(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		f.portal.Base = args[0]
+	}
+	if err := checkPortalURLs(f.portal); err != nil {
+		return cli.BadInput(err)
 	}
 	request, key, err := f.request()
 	if err != nil {
@@ -95,11 +104,24 @@ func (f *enrolFlags) run(cmd *cobra.Command, portal string) error {
 	if err != nil {
 		return cli.BadInput(fmt.Errorf("--out: %w", err))
 	}
-	result, err := f.enrol(cmd, portal, request, key, store)
+	result, err := f.enrol(cmd, request, key, store)
 	if err != nil {
 		return err
 	}
 	return cli.Emit(cmd, result, result.print)
+}
+
+func checkPortalURLs(portal ue.PortalURLs) error {
+	if portal.Base == "" && (portal.Enrol == "" || portal.CA == "") {
+		return errors.New("give the portal's URL, such as http://localhost:8081, or both --enrol-url and --ca-url")
+	}
+	for _, address := range []string{portal.Base, portal.Enrol, portal.CA} {
+		u, err := url.Parse(address)
+		if address != "" && (err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https") {
+			return fmt.Errorf("%q is not a portal's URL, such as http://localhost:8081", address)
+		}
+	}
+	return nil
 }
 
 // request returns no key for a request that the user made.
@@ -128,14 +150,14 @@ func (f *enrolFlags) request() (der []byte, key crypto.Signer, err error) {
 }
 
 // enrol saves before it finishes the run, so that a capture that cannot be written loses no key.
-func (f *enrolFlags) enrol(cmd *cobra.Command, portal string, request []byte, key crypto.Signer, store certfile.Store) (result enrolResult, err error) {
+func (f *enrolFlags) enrol(cmd *cobra.Command, request []byte, key crypto.Signer, store certfile.Store) (result enrolResult, err error) {
 	run, err := f.ue.start(cmd)
 	if err != nil {
 		return result, err
 	}
 	defer run.finish(&err)
 	transport := &ue.Transport{UE: run.ue, Base: run.rec.HTTP(run.transport)}
-	enrolment, err := transport.Enrol(run.ctx, portal, request)
+	enrolment, err := transport.EnrolAt(run.ctx, f.portal, request)
 	if errors.Is(err, ue.ErrUnverified) {
 		// The usual advice, to allow a missing proof, does not hold here.
 		return result, cli.WithStatus(fmt.Errorf("%w\nA CA is taken only with the portal's proof. Check the URL, and look with --trace", err), cli.ExitFailed)
@@ -159,10 +181,7 @@ func newEnrolResult(e ue.Enrolment) enrolResult {
 	c := e.Certificate
 	r := enrolResult{
 		Subject: c.Subject.String(), Serial: c.SerialNumber.Text(16), NotAfter: c.NotAfter,
-		AltNames: append([]string{}, c.EmailAddresses...), Usages: []string{},
-	}
-	for _, uri := range c.URIs {
-		r.AltNames = append(r.AltNames, uri.String())
+		AltNames: certfile.AltNames(c), Usages: []string{},
 	}
 	for _, usage := range certificateUsages {
 		if c.KeyUsage&usage.bit != 0 {

@@ -37,16 +37,17 @@ type conn struct {
 	// serve takes a request of an application, and must see to its answer.
 	serve func(*conn, *Message)
 
-	heard    atomic.Uint64 // messages received
-	suspect  atomic.Bool   // RFC 3539: the peer is silent, so it gets no requests
-	leaving  atomic.Bool   // a DPR has passed
-	unwanted atomic.Bool   // the peer's DPR has asked us not to connect again
-	serving  atomic.Int64  // requests without an answer yet
+	heard     atomic.Uint64 // messages received
+	suspect   atomic.Bool   // RFC 3539: the peer is silent, so it gets no requests
+	leaving   atomic.Bool   // a DPR has passed
+	unwanted  atomic.Bool   // the peer's DPR has asked us not to connect again
+	serving   atomic.Int32  // the weight of the requests without an answer yet
+	throttled atomic.Bool   // the reader waits for serving to fall
 
-	blockedSince atomic.Int64 // when the write in progress began, in Unix nanoseconds, or 0
+	blockedSince atomic.Int64 // since when the queue has waited for the peer, in Unix nanoseconds, or 0
 
 	mu       sync.Mutex
-	changed  sync.Cond // queue has been written, serving is 0, or err is set
+	changed  sync.Cond // queue has been written, serving has fallen, or err is set
 	queue    []byte
 	writing  bool
 	held     int // the capacity of queue and of the writer's batch, as counted in node.buffered
@@ -203,9 +204,9 @@ func (c *conn) exchange(ctx context.Context, request *Message, timeout time.Dura
 }
 
 // served notes that a request counted in serving has its answer in the queue.
-func (c *conn) served() {
-	left := c.serving.Add(-1)
-	if left == 0 && c.leaving.Load() {
+func (c *conn) served(weight int32) {
+	left := c.serving.Add(-weight)
+	if left == 0 && c.leaving.Load() || c.throttled.Load() {
 		c.mu.Lock()
 		c.changed.Broadcast()
 		c.mu.Unlock()

@@ -13,6 +13,7 @@ import (
 type job struct {
 	conn    *conn
 	request *Message
+	weight  int32
 }
 
 // weight is how many requests a message counts as: one more for each KiB,
@@ -28,26 +29,28 @@ func weight(m *Message) int32 {
 // dispatch gives a request to a waiting worker, whose stack has already grown,
 // or else to a new one.
 func (s *Server) dispatch(c *conn, request *Message) {
-	load := s.inFlight.Add(weight(request))
+	cost := weight(request)
+	load := s.inFlight.Add(cost)
 	if load > maxInFlight {
-		s.inFlight.Add(-weight(request))
+		s.inFlight.Add(-cost)
 		c.refuse(request, Errorf(TooBusy, "the pending requests are at the limit of %d, or as many KiB", maxInFlight))
 		s.observe(TooBusy, time.Now())
 		return
 	}
-	c.serving.Add(1)
+	c.serving.Add(cost)
 	select {
-	case s.work <- job{c, request}:
+	case s.work <- job{c, request, cost}:
 	default:
-		go s.worker(job{c, request})
+		go s.worker(job{c, request, cost})
 	}
+	s.throttle(c)
 }
 
 func (s *Server) worker(j job) {
 	for {
 		s.respond(j.conn, j.request)
-		s.inFlight.Add(-weight(j.request))
-		j.conn.served()
+		s.inFlight.Add(-j.weight)
+		j.conn.served(j.weight)
 		j = job{}
 		idle := s.idle.Add(1)
 		if idle <= maxIdleWorkers {

@@ -13,7 +13,10 @@ const (
 	// In a TLS handshake each can make us hold 256 KiB of certificates.
 	maxUnidentified = 64
 	// maxInFlight bounds the pending requests, and so their memory: see weight.
-	maxInFlight = 16384
+	maxInFlight = 8192
+	// Above busyInFlight, a connection is read only while it has at most its share pending.
+	busyInFlight    = 2048
+	connectionShare = 8
 )
 
 var (
@@ -53,6 +56,22 @@ func (s *Server) endHandshake(c *conn) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.unidentified = slices.DeleteFunc(s.unidentified, func(other *conn) bool { return other == c })
+}
+
+// throttle leaves a peer's further requests in the network while it has more
+// than its share of a busy server, so that it cannot crowd the others out.
+func (s *Server) throttle(c *conn) {
+	overShare := func() bool { return s.inFlight.Load() > busyInFlight && c.serving.Load() > connectionShare }
+	if !overShare() {
+		return
+	}
+	c.throttled.Store(true)
+	defer c.throttled.Store(false)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for c.err == nil && overShare() {
+		c.changed.Wait()
+	}
 }
 
 // shed closes the connection whose write has been blocked longest, to free its queue.

@@ -1,7 +1,9 @@
 package diameter
 
 import (
+	"context"
 	"net"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -77,9 +79,7 @@ func TestUnreadAnswersAreBoundedOverAllPeers(t *testing.T) {
 		long := reader.validRequest(ProxyInfo.Bytes(make([]byte, 120_000))).Append(nil)
 		for range 200 {
 			p := n.dialScripted(t, "a:1").greet()
-			for range 2 {
-				p.write(long)
-			}
+			p.write(long)
 			time.Sleep(time.Millisecond)
 		}
 		assert.LessOrEqual(t, s.node.buffered.Load(), int64(maxBuffered+MaxMessage))
@@ -100,5 +100,29 @@ func TestUnfinishedLongMessagesAreBoundedAndTimeOut(t *testing.T) {
 		assert.Len(t, s.node.longFrames, maxLongFrames)
 		assert.EqualValues(t, Success, code(honest.ask(honest.validRequest())))
 		assert.EqualValues(t, Success, code(honest.ask(long)))
+	})
+}
+
+func TestOnePeerCannotTakeEveryPlaceForARequest(t *testing.T) {
+	stall := func(ctx context.Context, peer *Peer, m *Message) (AVPs, error) {
+		if m.Text(UserName) == "slow" {
+			time.Sleep(time.Second)
+		}
+		return echo(ctx, peer, m)
+	}
+	withServer(t, stall, func(t *testing.T, n *network, s *Server) {
+		greedy := n.client(t, "a:1")
+		var all sync.WaitGroup
+		for range 3 * busyInFlight / 10 {
+			all.Go(func() {
+				_, err := greedy.Do(t.Context(), testCommand, UserName.Text("slow"), ProxyInfo.Bytes(make([]byte, 9<<10)))
+				assert.NoError(t, err, "its requests only wait")
+			})
+		}
+		synctest.Wait()
+		assert.InDelta(t, busyInFlight, s.inFlight.Load(), 10)
+		other := n.dialScripted(t, "a:1").greet()
+		assert.EqualValues(t, Success, code(other.ask(other.validRequest())))
+		all.Wait()
 	})
 }

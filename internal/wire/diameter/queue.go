@@ -9,7 +9,7 @@ const (
 	// maxQueued is how much may wait for a slow reader before new requests, ours and the peer's, wait too.
 	maxQueued = 256 << 10
 	// maxBuffered bounds that over all of a server's connections: see Server.shed.
-	maxBuffered = 16 << 20
+	maxBuffered = 8 << 20
 )
 
 func (c *conn) send(m *Message) {
@@ -23,7 +23,9 @@ func (c *conn) send(m *Message) {
 // Identifier here, and its answer goes to waiter.
 func (c *conn) enqueue(m *Message, waiter chan reply) error {
 	if m.IsRequest() {
-		c.awaitRoom()
+		if err := c.awaitRoom(); err != nil {
+			return err
+		}
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -45,17 +47,20 @@ func (c *conn) enqueue(m *Message, waiter chan reply) error {
 	c.hold(cap(c.queue) - before)
 	if !c.writing {
 		c.writing = true
+		c.blockedSince.Store(time.Now().UnixNano())
 		c.wake <- struct{}{}
 	}
 	return nil
 }
 
-func (c *conn) awaitRoom() {
+// awaitRoom waits until the queue is short or, when memory is, empty. It fails if the connection has ended.
+func (c *conn) awaitRoom() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for len(c.queue) > maxQueued && c.err == nil {
+	for c.err == nil && (len(c.queue) > maxQueued || c.writing && c.node.buffered.Load() > maxBuffered) {
 		c.changed.Wait()
 	}
+	return c.err
 }
 
 // hold counts a change in the size of the write buffers. The caller has the lock.
@@ -97,8 +102,12 @@ func (c *conn) takeQueue(spare []byte) []byte {
 	c.queue = spare
 	c.writing = len(batch) > 0
 	c.changed.Broadcast()
+	if c.writing {
+		return batch
+	}
+	c.blockedSince.Store(0)
 	// An idle connection keeps its buffers for speed, unless memory is getting short.
-	if !c.writing && c.node.buffered.Load() > maxBuffered/4 {
+	if c.node.buffered.Load() > maxBuffered/4 {
 		c.queue = nil
 		c.hold(-c.held)
 		return nil
@@ -109,7 +118,6 @@ func (c *conn) takeQueue(spare []byte) []byte {
 func (c *conn) writeBatch(batch []byte) error {
 	now := time.Now()
 	c.blockedSince.Store(now.UnixNano())
-	defer c.blockedSince.Store(0)
 	if err := c.transport.SetWriteDeadline(now.Add(c.node.timeout)); err != nil {
 		return err
 	}

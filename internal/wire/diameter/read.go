@@ -9,50 +9,62 @@ import (
 )
 
 // maxLongFrames is how many messages over the size of a read buffer a node reads at once.
-const maxLongFrames = 32
+const maxLongFrames = 16
 
 func (c *conn) read() error {
 	for {
-		frame, err := c.nextFrame()
+		isRequest, err := c.readMessage()
+		if err == nil && isRequest {
+			err = c.awaitRoom() // a peer that does not read its answers gets no more
+		}
 		if err != nil {
-			return c.endOfStream(frame, err)
-		}
-		c.heard.Add(1)
-		c.suspect.Store(false)
-		m, err := Decode(frame)
-		if !m.IsRequest() {
-			c.deliver(m, err)
-			continue
-		}
-		c.awaitRoom() // a peer that does not read its answers gets no more
-		switch {
-		case err != nil:
-			c.refuse(m, asError(err))
-		case m.Header.ApplicationID != 0:
-			c.serve(c, m)
-		default:
-			c.serveBase(m)
+			return err
 		}
 	}
 }
 
-// nextFrame is readFrame, with a bound on the long messages that all peers together can leave unfinished.
-func (c *conn) nextFrame() ([]byte, error) {
+// readMessage reads the next message and passes it on.
+func (c *conn) readMessage() (isRequest bool, err error) {
 	header, err := c.reader.Peek(diam.HeaderLength)
 	if err != nil {
-		return nil, err
+		return false, c.endOfStream(nil, err)
 	}
-	if size := frameSize(header); header[0] != 1 || size <= c.reader.Size() || size > MaxMessage {
-		return readFrame(c.reader, MaxMessage)
+	size := frameSize(header)
+	long := header[0] == 1 && size > c.reader.Size() && size <= MaxMessage
+	if long {
+		select {
+		case c.node.longFrames <- struct{}{}:
+			defer func() { <-c.node.longFrames }()
+		case <-c.done:
+			return false, errClosed
+		}
 	}
-	select {
-	case c.node.longFrames <- struct{}{}:
-		defer func() { <-c.node.longFrames }()
-	case <-c.done:
-		return nil, errClosed
+	frame, err := c.nextFrame(long)
+	if err != nil {
+		return false, c.endOfStream(frame, err)
 	}
-	timer := time.AfterFunc(c.node.timeout, func() { c.close(errSlowMessage) })
-	defer timer.Stop()
+	c.heard.Add(1)
+	c.suspect.Store(false)
+	m, err := Decode(frame)
+	switch {
+	case !m.IsRequest():
+		c.deliver(m, err)
+	case err != nil:
+		c.refuse(m, asError(err))
+	case m.Header.ApplicationID != 0:
+		c.serve(c, m)
+	default:
+		c.serveBase(m)
+	}
+	return m.IsRequest(), nil
+}
+
+// nextFrame is readFrame, with a time limit for a long message, since others wait for its token.
+func (c *conn) nextFrame(long bool) ([]byte, error) {
+	if long {
+		timer := time.AfterFunc(c.node.timeout, func() { c.close(errSlowMessage) })
+		defer timer.Stop()
+	}
 	return readFrame(c.reader, MaxMessage)
 }
 

@@ -12,9 +12,6 @@ import (
 	"example.com/gbau/internal/sim/uicc"
 )
 
-// maxUnreadable bounds the list of unreadable lines; the rest are only counted.
-const maxUnreadable = 1000
-
 // TraceConfig says what is known about the card in a recording. The zero value judges what needs no keys.
 type TraceConfig struct {
 	Keys aka.Keys
@@ -51,6 +48,8 @@ type TraceReport struct {
 	Keys   KeyFit   `json:"keys"`
 	// Mask is that of the last bootstrap that the card accepted, if the keys showed it.
 	Mask *gba.Mask `json:"mask,omitempty"`
+	// Bootstrapped is set if the recording holds a GBA bootstrap that was not refused.
+	Bootstrapped bool `json:"bootstrapped"`
 	// Findings has every rule that a recording can show, skipped if this one does not.
 	Findings []Finding `json:"findings"`
 	// Unreadable lists the first 1000 of UnreadableCount.
@@ -60,7 +59,8 @@ type TraceReport struct {
 
 // Trace judges the terminal and the card in a recording, whose format and encoding it
 // finds by itself. It claims nothing that the recording cannot show, and its memory
-// does not grow with the input. The error is for input that is no recording at all.
+// does not grow with the input. The error is for input that is no recording at all, or
+// one that is mostly unreadable. In that case the report is there too, and judges the rest.
 func Trace(recording io.Reader, config TraceConfig) (TraceReport, error) {
 	j := &flowJudge{config: config, applications: map[flowKey]*flowState{}}
 	j.report.Keys = KeysAbsent
@@ -68,13 +68,13 @@ func Trace(recording io.Reader, config TraceConfig) (TraceReport, error) {
 	j.decoder = decode.Decoder{OnExchange: j.exchange, OnBreak: j.forget}
 	j.useKeys(config.Keys)
 
-	_, err := tracefile.Read(recording, j)
+	err := tracefile.Read(recording, j)
 	if err != nil {
 		return TraceReport{}, err
 	}
 	j.decoder.Flush()
-	j.report.Findings = j.ledger.findings(j.unit)
-	return j.report, nil
+	j.report.Findings = j.ledger.findings(j.source.Unit, config.ShowKeys)
+	return j.report, j.mostlyUnread()
 }
 
 // A flowJudge applies the rules to one exchange after another.
@@ -83,7 +83,9 @@ type flowJudge struct {
 	decoder decode.Decoder
 	ledger  flowLedger
 	report  TraceReport
-	unit    string // "line" or "packet"
+
+	source     record.Source
+	understood int // messages that were read
 
 	iccid    string
 	lookedUp bool        // FindKeys was asked about the present identity
@@ -102,19 +104,25 @@ type flowKey struct {
 
 // Start implements record.Handler.
 func (j *flowJudge) Start(source record.Source) {
+	j.source = source
 	j.report.Format = source.Format
-	j.unit = source.Unit
 }
 
 // Event implements record.Handler.
-func (j *flowJudge) Event(e record.Event) { j.decoder.Event(e) }
-
-// Problem implements record.Handler.
-func (j *flowJudge) Problem(p record.Problem) {
-	j.report.UnreadableCount++
-	if j.report.UnreadableCount <= maxUnreadable {
-		j.report.Unreadable = append(j.report.Unreadable, UnreadableLine(p))
+func (j *flowJudge) Event(e record.Event) {
+	switch e.Kind {
+	case record.APDU:
+		if e.Response != nil || e.Failure != "" || j.source.CommandsOnly {
+			j.understood++
+		}
+	case record.HTTP, record.Diameter:
+		j.understood++
 	}
+	// GBA_ME shows on Ub alone.
+	if e.Kind == record.HTTP && e.From == record.BSF && bytes.HasPrefix(e.Data, []byte("HTTP/1.1 200")) {
+		j.report.Bootstrapped = true
+	}
+	j.decoder.Event(e)
 }
 
 func (j *flowJudge) exchange(x *decode.Exchange) {

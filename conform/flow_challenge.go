@@ -2,12 +2,12 @@ package conform
 
 import (
 	"bytes"
-	"encoding/hex"
 	"errors"
 	"slices"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
+	"example.com/gbau/conform/internal/evidence"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/sim/uicc"
 )
@@ -30,6 +30,14 @@ var withoutGBA = []apdu.Status{
 	apdu.StatusContextNotSupported, apdu.StatusFunctionNotSupported, apdu.StatusIncorrectP1P2,
 	apdu.StatusWrongParameters, apdu.StatusConditionsNotSatisfied,
 }
+
+// beforeData are refusals that a card gives without a look at a command's data.
+var beforeData = []apdu.Status{
+	apdu.StatusSecurityNotSatisfied, apdu.StatusUnknownInstruction, apdu.StatusUnknownClass, apdu.StatusChannelNotSupported,
+}
+
+// unexplained are refusals of a well-formed bootstrap that neither the keys nor a missing service explain.
+var unexplained = []apdu.Status{apdu.StatusWrongLength, apdu.StatusWrongData, apdu.StatusTechnicalProblem}
 
 func (j *flowJudge) authenticate(s *flowState) {
 	x := j.x
@@ -56,10 +64,12 @@ func (j *flowJudge) authenticate(s *flowState) {
 func (j *flowJudge) judgeMalformed(s *flowState) {
 	switch x := j.x; {
 	case x.Complete() && len(x.Data) > 0 && !x.Malformed:
-		j.fail(ruleRefusesMalformed, "6700", j.answerHex(), "the card answers a malformed command with data")
+		j.fail(ruleRefusesMalformed, "6700", j.answer(), "the card answers a malformed command with data")
 		s.invalidate()
 	case x.Accepted() || !x.Answered():
 		s.invalidate()
+	case s.gbaOff || slices.Contains(withoutGBA, x.Status) || slices.Contains(beforeData, x.Status):
+		j.skip(ruleRefusesMalformed, "the card refuses the command for another reason than its data")
 	default:
 		j.pass(ruleRefusesMalformed, "refused with %v", x.Status)
 	}
@@ -123,16 +133,23 @@ func (j *flowJudge) verify(s *flowState, c *flowChallenge) {
 		c.answerFitsKeys = bytes.Equal(want, got)
 	}
 
+	j.noteKeyFit(s, c)
+}
+
+// noteKeyFit tells the network's keys from the card's. A challenge that verifies shows only the
+// former, unless the card takes it.
+func (j *flowJudge) noteKeyFit(s *flowState, c *flowChallenge) {
+	answered := c.took || c.stale
 	switch {
 	case c.verifiable():
-		s.keysProven = true
 		j.report.Keys = KeysRight
-		if s.forgedRefusal != nil {
-			j.ledger.add(s.forgedRefusal, ruleRefusesForged, Pass, "a wrong MAC is refused")
-			s.forgedRefusal = nil
-		}
-	case (c.took || c.stale) && j.report.Keys != KeysRight:
+		s.keysProven = s.keysProven || answered
+	case answered && j.report.Keys != KeysRight:
 		j.report.Keys = KeysWrong
+	}
+	if refusal := s.forgedRefusal; refusal != nil && s.keysProven {
+		j.ledger.add(refusal, ruleRefusesForged, evidence.Pass(evidence.Answer(refusal), "a wrong MAC is refused"))
+		s.forgedRefusal = nil
 	}
 }
 
@@ -143,9 +160,11 @@ func (j *flowJudge) judgeGBASupport(s *flowState) {
 	case x.Accepted() || x.Status == apdu.StatusMACFailure:
 		j.pass(ruleGBAContext, "the card takes the GBA context")
 	case refuses && s.gbaOn && x.App != nil && x.Dir == x.App.Dir:
-		j.fail(ruleGBAContext, "db", j.answerHex(), "the service table announces GBA, but the card answers %v", x.Status)
+		j.fail(ruleGBAContext, "db", j.answer(), "the service table announces GBA, but the card answers %v", x.Status)
+	case s.gbaOn && slices.Contains(unexplained, x.Status):
+		j.warn(ruleGBAContext, "db", j.answer(), "the service table announces GBA, but the card answers %v to a well-formed bootstrap", x.Status)
 	case refuses && !s.gbaOn && !s.gbaOff:
-		j.flag(ruleMEOrdinaryContext, false, "..880081", hex.EncodeToString(x.Header()),
+		j.warn(ruleMEOrdinaryContext, "..880081", commandHeader(x),
 			"the card answers %v, as one without GBA_U does; the recording does not show its service table", x.Status)
 	}
 }
@@ -153,107 +172,12 @@ func (j *flowJudge) judgeGBASupport(s *flowState) {
 func (j *flowJudge) judgeMalformedAnswer(c *flowChallenge, fault error) {
 	switch data := j.x.Data; {
 	case len(data) > 0 && data[0] == uicc.TagSyncFailure:
-		j.fail(ruleAUTS, "dc0e"+anyHex(14)+"9000", j.answerHex(), "%v", fault)
+		j.fail(ruleAUTS, "dc0e"+anyHex(14)+"9000", j.answer(), "%v", fault)
 	case c.Kind == uicc.AuthAKA:
-		j.flag(ruleOrdinaryAKA, len(data) > 0, "db LV(RES) LV(CK) LV(IK) 9000", j.answerHex(), "%v", fault)
+		j.flag(ruleOrdinaryAKA, len(data) > 0, "db LV(RES) LV(CK) LV(IK) 9000", j.answer(), "%v", fault)
 	default:
 		// With no data at all, a tool may have left out its GET RESPONSE.
-		j.flag(ruleRESOnly, len(data) > 0, "db LV(RES) 9000", j.answerHex(), "%v", fault)
-	}
-}
-
-// judgeMAC judges whether the card took the MACs that it should, and no others. TS 31.102 7.1.1.1, 7.1.1.4.
-func (j *flowJudge) judgeMAC(s *flowState, c *flowChallenge) {
-	passed := c.took || c.stale
-	bootstrap := c.Kind == uicc.AuthBootstrap
-	switch {
-	case c.masked && bootstrap:
-		j.judgeMaskedMAC(s, c)
-	case c.plain && !bootstrap && !passed:
-		j.flag(ruleOrdinaryAKA, s.highestSQN > 0, "db", j.answerHex(), "the card refuses a MAC that is right for these keys")
-	case c.plain && !bootstrap:
-	case c.plain && passed:
-		j.fail(ruleRefusesUnmasked, "9862", j.answerHex(), "the card takes an unmasked MAC in the GBA context")
-	case c.plain:
-		j.pass(ruleRefusesUnmasked, "an unmasked MAC is refused: the BSF takes this subscriber for GBA_ME")
-	case c.masked && passed:
-		j.fail(ruleAKARefusesMasked, "9862", j.answerHex(), "the card takes a masked MAC in the ordinary context")
-	case c.masked:
-		j.pass(ruleAKARefusesMasked, "a masked MAC is refused in the ordinary context")
-	case !s.keysProven && !passed:
-		s.forgedRefusal = j.x
-		j.unverified(ruleRefusesForged)
-	case !s.keysProven && bootstrap:
-		j.unverified(ruleAcceptsMasked)
-	case !s.keysProven:
-	case c.took:
-		j.fail(ruleRefusesForged, "9862", j.answerHex(), "the card accepts a MAC that is wrong under every mask")
-	case c.stale:
-		j.fail(ruleMACBeforeSQN, "9862", j.answerHex(), "the card answers a wrong MAC with an AUTS")
-	default:
-		j.pass(ruleRefusesForged, "a wrong MAC is refused")
-		if c.sqn <= s.highestSQN && s.find(c) != nil {
-			j.pass(ruleMACBeforeSQN, "a wrong MAC on a used SQN gets no AUTS")
-		}
-	}
-}
-
-// judgeMaskedMAC judges the answer to a right MAC*. TS 33.220 5.3.2, step 4.
-func (j *flowJudge) judgeMaskedMAC(s *flowState, c *flowChallenge) {
-	if !c.took && !c.stale && s.masks[c.mask] && s.find(c) != nil {
-		j.fail(ruleAUTS, "dc0e"+anyHex(14)+"9000", j.answerHex(), "a used challenge gets an error and no AUTS, so the network cannot resynchronise")
-		return
-	}
-	if !c.took && !c.stale {
-		detail := "the card refuses a MAC* that is right for the %s mask: it uses another mask, or holds other keys than the network"
-		if s.masks[c.mask] {
-			detail = "the card refuses a MAC* that is right for the %s mask, which it took before"
-		}
-		j.flag(ruleAcceptsMasked, s.masks[c.mask], "db", j.answerHex(), detail, c.mask)
-		return
-	}
-	if s.masks == nil {
-		s.masks = map[gba.Mask]bool{}
-	}
-	s.masks[c.mask] = true
-	j.report.Mask = &c.mask
-	switch wanted, mismatch := dialectMask(j.config.Dialect, c.mask); {
-	case mismatch != "":
-		autn := wanted.Apply(c.mask.Apply(c.AUTN, c.outputs.IK), c.outputs.IK)
-		j.flag(ruleAcceptsMasked, false, hex.EncodeToString(autn[8:]), hex.EncodeToString(c.AUTN[8:]), "the card %s", mismatch)
-	case c.took:
-		j.pass(ruleAcceptsMasked, "MAC* verifies with the %s mask, SQN %d", c.mask, uint64(c.sqn))
-	}
-}
-
-// find returns the earlier acceptance of the same RAND and SQN, or nil.
-func (s *flowState) find(c *flowChallenge) *acceptedChallenge {
-	for i := len(s.accepted) - 1; i >= 0; i-- {
-		if a := &s.accepted[i]; a.rand == c.RAND && a.sqn == [6]byte(c.AUTN[:]) {
-			return a
-		}
-	}
-	return nil
-}
-
-// judgeFreshness judges the answer to a challenge that the card accepted before. TS 31.102 7.1.1.1.
-func (j *flowJudge) judgeFreshness(s *flowState, c *flowChallenge) {
-	earlier := s.find(c)
-	if earlier == nil {
-		return
-	}
-	rule := ruleRefusesReplay
-	if earlier.kind != c.Kind {
-		rule = ruleSharesSQN
-	}
-	switch sameSession := earlier.epoch == j.epoch; {
-	case c.stale:
-		j.pass(rule, "a challenge that was used before gets an AUTS")
-	case c.took && sameSession:
-		j.fail(rule, "dc0e"+anyHex(14)+"9000", j.answerHex(), "the card accepts RAND %x with the same SQN a second time", c.RAND)
-	case c.took:
-		j.flag(rule, false, "dc0e"+anyHex(14)+"9000", j.answerHex(),
-			"RAND %x is accepted again with the same SQN after a reset or a gap: a fault, if this is the same card", c.RAND)
+		j.flag(ruleRESOnly, len(data) > 0, "db LV(RES) 9000", j.answer(), "%v", fault)
 	}
 }
 
@@ -272,6 +196,7 @@ func (j *flowJudge) remember(s *flowState, c *flowChallenge) {
 	case c.Kind == uicc.AuthAKA:
 		if !refused {
 			s.ordinary = &rand
+			s.lastAKA = x
 		}
 	case refused:
 		s.refused = &rand
@@ -284,6 +209,7 @@ func (j *flowJudge) remember(s *flowState, c *flowChallenge) {
 		if old := s.bootstrap; old != nil && old.seen && old.rand != rand {
 			b.previous = &old.rand
 		}
+		j.report.Bootstrapped = j.report.Bootstrapped || x.Accepted() || j.source.CommandsOnly
 		s.bootstrap = b
 		s.lastRAND = &b.rand
 		s.ordinary = nil

@@ -7,7 +7,6 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
-	"example.com/gbau/gba"
 	"example.com/gbau/internal/flow/decode"
 	"example.com/gbau/internal/sim/uicc"
 )
@@ -32,15 +31,33 @@ func (j *flowJudge) selected(s *flowState) {
 	if !decode.IsGBABP(x.File) && !decode.IsGBANL(x.File) || !x.Answered() {
 		return
 	}
-	// TS 31.102 4.2.79, 4.2.83.
-	switch {
-	case x.Accepted():
-		j.pass(ruleGBAFiles, "%v is there", x.File)
-	case x.Status == apdu.StatusFileNotFound && s.gbaOn:
-		j.fail(ruleGBAFiles, "9000", j.answerHex(), "the service table announces GBA, but %v is missing", x.File)
-	}
+	j.judgeGBAFile(s)
 	if !x.Accepted() && decode.IsGBABP(x.File) && s.bootstrap != nil {
 		s.bootstrap.obstacle = fmt.Sprintf("the card answers %v to SELECT EF_GBABP", x.Status)
+	}
+}
+
+// judgeGBAFile judges the answer to a SELECT of EF_GBABP or EF_GBANL. TS 31.102 4.2.79, 4.2.83.
+func (j *flowJudge) judgeGBAFile(s *flowState) {
+	x := j.x
+	owed := s.gbaOn && x.App != nil && x.Dir == x.App.Dir
+	switch size := s.sizes[x.File].Size; {
+	case x.Status == apdu.StatusFileNotFound && owed:
+		j.fail(ruleGBAFiles, "9000", j.answer(), "the service table announces GBA, but %v is missing", x.File)
+	case !x.Accepted():
+	case decode.IsGBABP(x.File) && len(x.Data) > 0 && size > 0 && size < uicc.GBABPOffsetBTID:
+		j.flag(ruleGBAFiles, owed || s.bootstrap != nil && s.bootstrap.seen, "a size of 17 bytes or more", j.answer(),
+			"EF_GBABP has %d bytes, and cannot hold RAND", size)
+	default:
+		if s.gbaFiles == nil {
+			s.gbaFiles = map[*uicc.File]bool{}
+		}
+		s.gbaFiles[x.File] = true
+		if len(s.gbaFiles) > 1 {
+			j.pass(ruleGBAFiles, "EF_GBABP and EF_GBANL are there")
+		} else {
+			j.skip(ruleGBAFiles, "the recording shows only one of the two files")
+		}
 	}
 }
 
@@ -48,6 +65,9 @@ func (j *flowJudge) readBinary(s *flowState) {
 	switch x := j.x; {
 	case !x.Complete() || x.File == nil || len(x.Data) == 0:
 	case decode.IsGBABP(x.File):
+		if j.lostBytesOfGBABP(s) {
+			return
+		}
 		j.judgeRANDRead(s)
 		j.judgeWrittenRead(s)
 		j.learnGBABP(s)
@@ -86,19 +106,33 @@ func (j *flowJudge) learnGBABP(s *flowState) {
 	}
 }
 
+// storedRAND returns the card's own field of EF_GBABP as it must be, if that is known, and what was read from there on.
+func (j *flowJudge) storedRAND(s *flowState) (want, got []byte) {
+	b := s.bootstrap
+	if b == nil || !b.seen || b.overwritten || j.x.Offset() >= uicc.GBABPOffsetBTID {
+		return nil, nil
+	}
+	return uicc.AppendLV(nil, b.rand[:])[j.x.Offset():], j.x.Data
+}
+
+// storedFields is storedRAND for the fields that the terminal wrote.
+func (j *flowJudge) storedFields(s *flowState) (want, got []byte) {
+	if !s.written.checked {
+		return nil, nil
+	}
+	start := max(j.x.Offset(), uicc.GBABPOffsetBTID)
+	return s.written.from(start), j.x.Data[min(start-j.x.Offset(), len(j.x.Data)):]
+}
+
 // judgeRANDRead judges the RAND in EF_GBABP. TS 31.102 7.1.1.4.
 func (j *flowJudge) judgeRANDRead(s *flowState) {
-	x := j.x
 	b := s.bootstrap
-	if b == nil || !b.seen || b.overwritten || x.Offset() >= uicc.GBABPOffsetBTID {
-		return
-	}
-	want, got := overlap(uicc.AppendLV(nil, b.rand[:])[x.Offset():], x.Data)
+	want, got := overlap(j.storedRAND(s))
 	expected := hex.EncodeToString(want)
-	actual := hex.EncodeToString(got)
-	switch {
-	case expected == actual && len(got) < len(b.rand):
-	case expected == actual:
+	actual := j.answer().Only(got)
+	switch same := bytes.Equal(want, got); {
+	case same && len(got) < len(aka.RAND{}):
+	case same:
 		j.pass(ruleStoresRAND, "EF_GBABP holds the RAND of the last bootstrap")
 	case holdsRAND(got, s.refused):
 		j.fail(ruleFailureInstalls, expected, actual, "EF_GBABP holds the RAND of a bootstrap that the card refused")
@@ -111,17 +145,12 @@ func (j *flowJudge) judgeRANDRead(s *flowState) {
 
 // judgeWrittenRead judges the B-TID and lifetime that EF_GBABP gives back. TS 33.220 G.1.
 func (j *flowJudge) judgeWrittenRead(s *flowState) {
-	x := j.x
-	start := max(x.Offset(), uicc.GBABPOffsetBTID)
-	if !s.written.checked || start-x.Offset() >= len(x.Data) {
-		return
-	}
-	switch want, got := overlap(s.written.from(start), x.Data[start-x.Offset():]); {
+	switch want, got := overlap(j.storedFields(s)); {
 	case len(want) == 0:
 	case bytes.Equal(want, got):
 		j.pass(ruleStoresBTID, "EF_GBABP gives back what the terminal wrote")
 	default:
-		j.fail(ruleStoresBTID, hex.EncodeToString(want), hex.EncodeToString(got), "EF_GBABP does not give back what the terminal wrote")
+		j.fail(ruleStoresBTID, hex.EncodeToString(want), j.answer().Only(got), "EF_GBABP does not give back what the terminal wrote")
 	}
 }
 
@@ -144,56 +173,5 @@ func (j *flowJudge) updateBinary() {
 		s := j.state(true)
 		s.gbaOn = false
 		s.gbaOff = false
-	}
-}
-
-// readRecord judges a record of EF_GBANL after a derivation. TS 31.102 7.1.1.5.
-func (j *flowJudge) readRecord(s *flowState) {
-	x := j.x
-	d := s.derivation
-	if !decode.IsGBANL(x.File) || !x.Complete() || d == nil {
-		return
-	}
-	naf := gba.NAFID(d.command.NAFID)
-	expected := hex.EncodeToString(uicc.GBANLRecord{NAFID: d.command.NAFID, BTID: d.btid}.Append(nil))
-	actual := hex.EncodeToString(x.Data[:min(len(x.Data), max(len(uicc.Unpad(x.Data)), len(expected)/2))])
-	entry, err := uicc.ParseGBANLRecord(x.Data)
-	switch {
-	case err != nil:
-		// A short Le gives the start of a good record.
-		j.flag(ruleListsNAF, len(x.Data) == s.sizes[x.File].RecordLength, expected, actual, "%v", err)
-		return
-	case gba.NAFID(entry.NAFID) != naf:
-	case d.btid != nil && !bytes.Equal(entry.BTID, d.btid):
-		j.fail(ruleListsNAF, expected, actual, "EF_GBANL lists %v with the B-TID %q, not %q", naf, entry.BTID, d.btid)
-	default:
-		j.pass(ruleListsNAF, "EF_GBANL lists %v", naf)
-	}
-
-	if _, again := s.listed[x.Record()]; x.Record() == 0 || again {
-		return
-	}
-	if s.listed == nil {
-		s.listed = map[int]gba.NAFID{}
-	}
-	s.listed[x.Record()] = gba.NAFID(entry.NAFID)
-	j.judgeList(s, naf, expected, actual)
-}
-
-// judgeList counts a NAF's entries among the records that were read since its derivation.
-func (j *flowJudge) judgeList(s *flowState, naf gba.NAFID, expected, actual string) {
-	entries := 0
-	for _, listed := range s.listed {
-		if listed == naf {
-			entries++
-		}
-	}
-	switch whole := len(s.listed) == s.sizes[j.x.File].Records; {
-	case entries > 1 && s.listed[j.x.Record()] == naf:
-		j.fail(ruleReplacesNAF, "one entry", actual, "EF_GBANL lists %v in %d records", naf, entries)
-	case whole && entries == 0:
-		j.fail(ruleListsNAF, expected, actual, "none of the records of EF_GBANL lists %v", naf)
-	case whole && entries == 1:
-		j.pass(ruleReplacesNAF, "EF_GBANL has one entry for %v", naf)
 	}
 }

@@ -7,17 +7,24 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/gbau/conform/internal/evidence"
 	"example.com/gbau/internal/flow/decode"
 )
 
 // maxOccurrences is how many failures of one rule are reported one by one.
 const maxOccurrences = 20
 
-// liveOnlyRules need commands that no terminal sends, or a state that no recording proves.
-var liveOnlyRules = []RuleID{ruleNeedsPIN, ruleKeepsOtherNAFs, ruleFullList, ruleSeparateKs}
+// recordedCardRules are the card's rules that a recording can show. The others need commands that
+// no terminal sends, or a state that no recording proves.
+var recordedCardRules = []RuleID{
+	ruleGBAContext, ruleGBAFiles, ruleNeedsKs, ruleRefusesMalformed, ruleAcceptsMasked, ruleRefusesUnmasked,
+	ruleRefusesForged, ruleRefusesReplay, ruleMACBeforeSQN, ruleAUTS, ruleFlipsRES, ruleRESOnly, ruleStoresRAND,
+	ruleStoresBTID, ruleKsExtNAF, ruleHidesKsIntNAF, ruleListsNAF, ruleReplacesKs, ruleFailureInstalls,
+	ruleReplacesNAF, ruleOrdinaryAKA, ruleAKARefusesMasked, ruleAKAKeepsKs, ruleSharesSQN,
+}
 
-// A flowLedger folds any number of observations into a few findings: for each
-// rule and application, the first of those with the gravest verdict.
+// A flowLedger folds any number of judgements into a few findings: for each
+// rule and application, the first of the gravest.
 type flowLedger struct{ entries map[ledgerKey]*ledgerEntry }
 
 type ledgerKey struct {
@@ -26,17 +33,12 @@ type ledgerKey struct {
 }
 
 type ledgerEntry struct {
-	kept  []observation
+	kept  []evidence.Judgement
 	count int
 }
 
-type observation struct {
-	Finding
-	line int
-}
-
-// add returns the finding for its bytes to be filled in, even if it is not kept.
-func (l *flowLedger) add(x *decode.Exchange, id RuleID, verdict Verdict, format string, args ...any) *Finding {
+// add notes a judgement on the application that x went to.
+func (l *flowLedger) add(x *decode.Exchange, id RuleID, judgement evidence.Judgement) {
 	key := ledgerKey{id: id}
 	if x.App != nil {
 		key.application = strings.ToLower(x.App.Name)
@@ -44,71 +46,86 @@ func (l *flowLedger) add(x *decode.Exchange, id RuleID, verdict Verdict, format 
 	if l.entries == nil {
 		l.entries = map[ledgerKey]*ledgerEntry{}
 	}
-	entry := l.entries[key]
-	if entry == nil || verdict.outranks(entry.kept[0].Verdict) {
-		entry = &ledgerEntry{}
-		l.entries[key] = entry
-	} else if verdict != entry.kept[0].Verdict {
-		return &Finding{}
+	switch entry := l.entries[key]; {
+	case entry == nil || judgement.Grade() > entry.kept[0].Grade():
+		l.entries[key] = &ledgerEntry{kept: []evidence.Judgement{judgement}, count: 1}
+	case judgement.Grade() == entry.kept[0].Grade():
+		entry.count++
+		if judgement.Grade() == evidence.Failed && entry.count <= maxOccurrences {
+			entry.kept = append(entry.kept, judgement)
+		}
 	}
-	entry.count++
-	if entry.count > 1 && verdict != Fail || entry.count > maxOccurrences {
-		return &Finding{}
-	}
-	f := newFinding(id, verdict, fmt.Sprintf(format, args...))
-	f.Application = key.application
-	f.Exchange = x.Number
-	entry.kept = append(entry.kept, observation{f, x.Line})
-	return &entry.kept[len(entry.kept)-1].Finding
 }
 
 // findings lists the card's, then the terminal's. Unit is "line" or "packet".
-func (l *flowLedger) findings(unit string) []Finding {
+func (l *flowLedger) findings(unit string, showKeys bool) []Finding {
 	var all []Finding
-	for _, entry := range l.entries {
-		for i, o := range entry.kept {
-			if o.Verdict == Skip {
-				o.Exchange = 0
-			} else {
-				o.Detail = fmt.Sprintf("%s %d: %s", unit, o.line, o.Detail)
-			}
-			if more := entry.count - len(entry.kept); more > 0 && i == len(entry.kept)-1 && o.Verdict != Skip {
-				o.Detail += fmt.Sprintf(" (and %d more)", more)
-			}
-			all = append(all, o.Finding)
-		}
+	for key, entry := range l.entries {
+		all = append(all, entry.findings(key, unit, showKeys)...)
 	}
 	for _, rule := range catalogue {
-		if !slices.Contains(liveOnlyRules, rule.ID) && !slices.ContainsFunc(all, func(f Finding) bool { return f.ID == rule.ID }) {
-			all = append(all, newFinding(rule.ID, Skip, "nothing in the recording puts this to the test"))
+		recorded := rule.Side == SideME || slices.Contains(recordedCardRules, rule.ID)
+		if recorded && !slices.ContainsFunc(all, func(f Finding) bool { return f.ID == rule.ID }) {
+			all = append(all, rule.finding(evidence.Skip("nothing in the recording puts this to the test"), false))
 		}
 	}
-	slices.SortFunc(all, func(a, b Finding) int {
+	slices.SortStableFunc(all, func(a, b Finding) int {
 		return cmp.Or(cmp.Compare(a.Side, b.Side), cmp.Compare(b.Application, a.Application),
 			cmp.Compare(a.ID.index(), b.ID.index()), cmp.Compare(a.Exchange, b.Exchange))
 	})
 	return all
 }
 
-func (j *flowJudge) note(id RuleID, verdict Verdict, format string, args ...any) *Finding {
-	return j.ledger.add(j.x, id, verdict, format, args...)
+func (e *ledgerEntry) findings(key ledgerKey, unit string, showKeys bool) []Finding {
+	var all []Finding
+	for i, judgement := range e.kept {
+		f := key.id.Rule().finding(judgement, showKeys)
+		f.Application = key.application
+		if f.Verdict != Skip {
+			f.Detail = fmt.Sprintf("%s %d: %s", unit, judgement.Proof().Line(), f.Detail)
+		}
+		if more := e.count - len(e.kept); more > 0 && i == len(e.kept)-1 && f.Verdict != Skip {
+			f.Detail += fmt.Sprintf(" (and %d more)", more)
+		}
+		all = append(all, f)
+	}
+	return all
 }
 
-func (j *flowJudge) pass(id RuleID, format string, args ...any) { j.note(id, Pass, format, args...) }
+// note records a judgement that the present exchange brought about.
+func (j *flowJudge) note(id RuleID, judgement evidence.Judgement) {
+	if j.x.Probe && id.Rule().Side == SideME {
+		judgement = evidence.Skip("the commands are gbau's own probes of the card")
+	}
+	j.ledger.add(j.x, id, judgement)
+}
 
-func (j *flowJudge) fail(id RuleID, expected, actual, format string, args ...any) {
-	j.flag(id, true, expected, actual, format, args...)
+// pass takes for proof what the rule's side sent in the present exchange.
+func (j *flowJudge) pass(id RuleID, format string, args ...any) {
+	proof := j.answer
+	if id.Rule().Side == SideME {
+		proof = j.command
+	}
+	j.note(id, evidence.Pass(proof(), format, args...))
+}
+
+func (j *flowJudge) skip(id RuleID, reason string) { j.note(id, evidence.Skip("%s", reason)) }
+
+func (j *flowJudge) fail(id RuleID, expected string, actual evidence.Bytes, format string, args ...any) {
+	j.note(id, evidence.Fail(actual, expected, format, args...))
+}
+
+func (j *flowJudge) warn(id RuleID, expected string, actual evidence.Bytes, format string, args ...any) {
+	j.note(id, evidence.Warn(actual, expected, format, args...))
 }
 
 // flag fails a rule if the recording proves the breach, and otherwise warns.
-func (j *flowJudge) flag(id RuleID, proven bool, expected, actual, format string, args ...any) {
-	verdict := Warn
+func (j *flowJudge) flag(id RuleID, proven bool, expected string, actual evidence.Bytes, format string, args ...any) {
 	if proven {
-		verdict = Fail
+		j.fail(id, expected, actual, format, args...)
+	} else {
+		j.warn(id, expected, actual, format, args...)
 	}
-	f := j.note(id, verdict, format, args...)
-	f.Expected = expected
-	f.Actual = actual
 }
 
 // unverified skips rules for want of the right keys.
@@ -118,16 +135,15 @@ func (j *flowJudge) unverified(ids ...RuleID) {
 		reason = "the keys that were given do not fit"
 	}
 	for _, id := range ids {
-		j.note(id, Skip, "%s", reason)
+		j.skip(id, reason)
 	}
 }
 
-// answerHex returns the answer as the card sent it, status word included.
-func (j *flowJudge) answerHex() string {
-	return fmt.Sprintf("%s%04x", j.x.DataField().Show(j.config.ShowKeys), uint16(j.x.Status))
-}
+func (j *flowJudge) answer() evidence.Bytes { return evidence.Answer(j.x) }
 
-func (j *flowJudge) commandHex() string { return j.x.CommandField().Show(j.config.ShowKeys) }
+func (j *flowJudge) command() evidence.Bytes { return evidence.Command(j.x) }
+
+func commandHeader(x *decode.Exchange) evidence.Bytes { return evidence.Command(x).Only(x.Header()) }
 
 func (j *flowJudge) keyHex(key []byte) string {
 	if j.config.ShowKeys {

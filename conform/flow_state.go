@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	maxRemembered = 256  // accepted challenges that a replay is looked for among
+	maxRemembered = 256  // challenges and NAFs among which a repeat is looked for
 	maxGBABP      = 1024 // three fields of at most 255 bytes
 	// roomyGBABP holds RAND, a lifetime and any usual B-TID. Real cards have as little as 64 bytes.
 	roomyGBABP = 128
@@ -30,21 +30,25 @@ type sessionState struct {
 	impi          string
 	sizes         map[*uicc.File]uicc.FCP
 	masks         map[gba.Mask]bool // that the card has accepted
-	keysProven    bool
+	keysProven    bool              // the card itself has shown that it holds the keys
 	highestSQN    aka.SQN
 	// forgedRefusal is a pass that waits for proof that the keys, and not the challenge, are right.
 	forgedRefusal *decode.Exchange
 
+	gbaFiles map[*uicc.File]bool // that were selected
+
 	bootstrap *flowBootstrap
-	ordinary  *aka.RAND // of the last ordinary AKA since the last bootstrap
-	refused   *aka.RAND // of the last refused bootstrap since then
-	noRAND    bool      // EF_GBABP was read, and empty
+	lastAKA   *decode.Exchange // in which ordinary was sent
+	ordinary  *aka.RAND        // of the last ordinary AKA since the last bootstrap
+	refused   *aka.RAND        // of the last refused bootstrap since then
+	noRAND    bool             // EF_GBABP was read, and empty
 
 	written  gbabpImage
 	btid     []byte // in EF_GBABP, as last written or read
 	lifetime []byte
 
 	derivation *flowDerivation
+	derived    []gba.NAFID       // the latest
 	listed     map[int]gba.NAFID // the NAF_Ids in the records of EF_GBANL read since the last derivation
 }
 
@@ -74,6 +78,7 @@ type flowBootstrap struct {
 type flowDerivation struct {
 	command uicc.AuthCommand
 	key     []byte
+	again   bool // the card had derived for this NAF before
 	rand    *aka.RAND
 	btid    []byte // that the card must list with it, if that is known
 }

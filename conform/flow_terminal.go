@@ -17,7 +17,7 @@ import (
 func (j *flowJudge) judgeGBACommand(s *flowState, c uicc.AuthCommand, malformed error) {
 	x := j.x
 	if s.gbaOff {
-		j.fail(ruleMEOrdinaryContext, "..880081", hex.EncodeToString(x.Header()),
+		j.fail(ruleMEOrdinaryContext, "..880081", commandHeader(x),
 			"the terminal uses the GBA context, but the service table that it read has GBA off")
 	}
 	switch derives := c.Kind == uicc.AuthDerivation; {
@@ -26,12 +26,14 @@ func (j *flowJudge) judgeGBACommand(s *flowState, c uicc.AuthCommand, malformed 
 		if derives {
 			expected = "de LV(NAF_Id), then for a USIM LV(IMPI)"
 		}
-		j.fail(ruleMECommandFormat, expected, hex.EncodeToString(x.Sent), "the command is malformed (%v)", malformed)
+		j.fail(ruleMECommandFormat, expected, j.command().Only(x.Sent), "the command is malformed (%v)", malformed)
 	case derives && x.App == uicc.AppUSIM && len(c.IMPI) == 0:
-		j.fail(ruleMECommandFormat, "de LV(NAF_Id) LV(IMPI)", hex.EncodeToString(x.Sent), "a USIM needs the IMPI after the NAF_Id")
+		j.fail(ruleMECommandFormat, "de LV(NAF_Id) LV(IMPI)", j.command().Only(x.Sent), "a USIM needs the IMPI after the NAF_Id")
 	case derives && x.App == uicc.AppISIM && c.IMPI != nil:
-		j.fail(ruleMECommandFormat, hex.EncodeToString(x.Sent[:2+len(c.NAFID)]), hex.EncodeToString(x.Sent),
+		j.fail(ruleMECommandFormat, hex.EncodeToString(x.Sent[:2+len(c.NAFID)]), j.command().Only(x.Sent),
 			"an ISIM takes the IMPI from its own file, not from the command")
+	case derives && x.App == nil:
+		j.skip(ruleMECommandFormat, "the recording does not show whether the application is a USIM or an ISIM")
 	default:
 		j.pass(ruleMECommandFormat, "the %s is well-formed", c.Kind)
 	}
@@ -47,10 +49,10 @@ func (j *flowJudge) judgeOrdinaryContext(s *flowState, masked bool) {
 	case s.gbaOff:
 		j.pass(ruleMEOrdinaryContext, "the application has no GBA_U, and the terminal uses the ordinary context")
 	case masked:
-		j.flag(ruleMEGBAContext, s.gbaOn, "..880084", hex.EncodeToString(j.x.Header()),
+		j.flag(ruleMEGBAContext, s.gbaOn, "..880084", commandHeader(j.x),
 			"the challenge is masked for GBA_U, but the terminal sends it in the ordinary context")
 	case s.gbaOn:
-		j.note(ruleMEGBAContext, Skip, "only ordinary AKA was seen, which need not be a bootstrap")
+		j.skip(ruleMEGBAContext, "only ordinary AKA was seen, which need not be a bootstrap")
 	}
 }
 
@@ -69,11 +71,11 @@ func (j *flowJudge) judgeWrite(s *flowState) {
 	named, usual := gba.BTID(btid).RAND()
 	switch {
 	case usual && s.ordinary != nil && named == *s.ordinary:
-		j.flag(ruleMEGBAContext, s.gbaOn, "..880084", "..880081",
-			"the B-TID belongs to a challenge that the terminal sent in the ordinary context, so Ks left the card")
+		j.flag(ruleMEGBAContext, s.gbaOn, "..880084", commandHeader(s.lastAKA),
+			"the terminal sends a challenge in the ordinary context and stores its B-TID in exchange %d, so Ks left the card", j.x.Number)
 	case b == nil:
 	case usual && named != b.rand:
-		j.flag(ruleMEKeepsRAND, b.seen, hex.EncodeToString(b.rand[:]), hex.EncodeToString(named[:]),
+		j.flag(ruleMEKeepsRAND, b.seen, hex.EncodeToString([]byte(gba.NewBTID(b.rand, ""))), j.command().Only(btid[:bytes.IndexByte(btid, '@')+1]),
 			"the B-TID %q names another RAND than that of the last bootstrap", btid)
 	case !b.overwritten:
 		j.pass(ruleMEKeepsRAND, "the card's RAND stays beside the B-TID")
@@ -95,7 +97,7 @@ func (j *flowJudge) judgeRANDKept(b *flowBootstrap) {
 	}
 	b.overwritten = true
 	if erases := len(bytes.Trim(j.x.Sent, "\x00\xff")) == 0; !erases {
-		j.flag(ruleMEKeepsRAND, b.seen, hex.EncodeToString(want), hex.EncodeToString(got), "the terminal writes over the RAND in EF_GBABP")
+		j.flag(ruleMEKeepsRAND, b.seen, hex.EncodeToString(want), j.command().Only(got), "the terminal writes over the RAND in EF_GBABP")
 	}
 }
 
@@ -104,10 +106,10 @@ func (j *flowJudge) judgeDerivationTiming(s *flowState) {
 	b := s.bootstrap
 	switch {
 	case b == nil && s.ordinary != nil && s.gbaOn && s.btid == nil:
-		j.flag(ruleMEGBAContext, false, "..880084", "..880081",
-			"the terminal derives a key after ordinary AKA, with no bootstrap in the GBA context in sight")
+		j.warn(ruleMEGBAContext, "..880084", commandHeader(s.lastAKA),
+			"after this ordinary AKA the terminal derives a key in exchange %d, with no bootstrap in the GBA context in sight", j.x.Number)
 	case b == nil:
-		j.note(ruleMEStoresBTID, Skip, "the bootstrap is not in the recording")
+		j.skip(ruleMEStoresBTID, "the bootstrap is not in the recording")
 	case !b.stored:
 		j.judgeUnstored(s, b)
 	}
@@ -116,11 +118,11 @@ func (j *flowJudge) judgeDerivationTiming(s *flowState) {
 	expiry, ok := parseLifetime(string(s.lifetime))
 	switch now := j.x.Time; {
 	case now.IsZero():
-		j.note(ruleMELifetime, Skip, "the recording has no times")
+		j.skip(ruleMELifetime, "the recording has no times")
 	case !ok:
-		j.note(ruleMELifetime, Skip, "the recording does not show a lifetime that is a date")
+		j.skip(ruleMELifetime, "the recording does not show a lifetime that is a date")
 	case now.After(expiry):
-		j.fail(ruleMELifetime, "no derivation", j.commandHex(), "the terminal derives a key at %s, but the lifetime ended at %s",
+		j.fail(ruleMELifetime, "no derivation", j.command(), "the terminal derives a key at %s, but the lifetime ended at %s",
 			now.UTC().Format(time.RFC3339), expiry.UTC().Format(time.RFC3339))
 	default:
 		j.pass(ruleMELifetime, "the key is derived before %s", s.lifetime)
@@ -145,7 +147,7 @@ func (j *flowJudge) judgeUnstored(s *flowState, b *flowBootstrap) {
 	if excuse != "" {
 		detail += ", but " + excuse
 	}
-	j.flag(ruleMEStoresBTID, excuse == "", "..d60011 LV(B-TID) LV(lifetime)", j.commandHex(), "%s", detail)
+	j.flag(ruleMEStoresBTID, excuse == "", "..d60011 LV(B-TID) LV(lifetime)", j.command(), "%s", detail)
 }
 
 // parseLifetime reads the BSF's text. A time without a zone gets the benefit of the latest one.

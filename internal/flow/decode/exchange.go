@@ -26,6 +26,8 @@ type Exchange struct {
 	Data             []byte      // the answer's data
 	Status           apdu.Status // the last status word, or 0 if no answer was recorded
 
+	MayBeCut bool // see record.Event
+
 	Channel Channel
 	// Selection is what the command worked on; for a SELECT, what it asked for.
 	Selection
@@ -82,7 +84,7 @@ func (x *Exchange) sw1() byte { return byte(x.Status >> 8) }
 func (x *Exchange) waitsForGetResponse() bool { return x.sw1() == 0x61 || x.sw1() == 0x9F }
 
 func newExchange(e record.Event) *Exchange {
-	x := &Exchange{Line: e.Line, Time: e.Time, Probe: e.Probe, Channel: Channel{Session: e.Session}, first: e.Data}
+	x := &Exchange{Line: e.Line, Time: e.Time, Probe: e.Probe, MayBeCut: e.MayBeCut, Channel: Channel{Session: e.Session}, first: e.Data}
 	var header [4]byte
 	rest := e.Data[copy(header[:], e.Data):]
 	x.CLA = header[0]
@@ -133,6 +135,7 @@ func (x *Exchange) join(next *Exchange) bool {
 	if next.Answered() {
 		x.Data = append(x.Data, next.Data...)
 		x.Status = next.Status
+		x.MayBeCut = next.MayBeCut
 		x.announced = x.announced || next.announced
 	}
 	return true

@@ -49,7 +49,9 @@ type Event struct {
 	Response []byte
 	Session  string // the handle of a modem's logical channel, which the class byte does not show
 	Failure  string // why no answer came
-	Probe    bool   // gbau sent the command to test the card, so it says nothing about a terminal
+	// MayBeCut marks a read whose answer no length in the recording confirms, so that bytes of it may be lost.
+	MayBeCut bool
+	Probe    bool // gbau sent the command to test the card, so it says nothing about a terminal
 }
 
 // A Recorder hands events to one sink, one at a time and in order.

@@ -9,6 +9,8 @@ import (
 type Source struct {
 	Format string // what wrote it
 	Unit   string // what its positions count: "line" or "packet"
+	// CommandsOnly is set for a script, or a log that shows no answers.
+	CommandsOnly bool
 }
 
 // A Problem is a line or packet that cannot be read. Its reason never quotes the line, which may hold a PIN.

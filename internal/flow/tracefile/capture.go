@@ -6,6 +6,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
@@ -15,12 +16,30 @@ import (
 // MaxPacket is the size of the largest packet or block in a capture.
 const MaxPacket = 16 << 20
 
+const clipped = "the capture kept only the start of the packet"
+
 type packet struct {
+	number   int
 	link     layers.LinkType
 	time     time.Time
 	data     []byte
 	clipped  bool
 	comments []string
+}
+
+func (p packet) cardEvent(kind record.Kind, data []byte) record.Event {
+	e := cardEvent(kind, p.number, data)
+	e.Time = p.time
+	return e
+}
+
+// transport returns the UDP or TCP layer, or nil.
+func (p packet) transport() gopacket.TransportLayer {
+	link := p.link
+	if link == layers.LinkTypeIPv4 || link == layers.LinkTypeIPv6 {
+		link = layers.LinkTypeRaw // gopacket has no decoder for these two, and this one reads both
+	}
+	return gopacket.NewPacket(p.data, link, gopacket.DecodeOptions{Lazy: true, NoCopy: true}).TransportLayer()
 }
 
 // A captureOpener reads a file's header, and returns a function that reads one packet.
@@ -65,7 +84,7 @@ func openPcapng(r io.Reader) (func() (packet, error), error) {
 			return packet{}, err
 		}
 		link, _ := info.AncillaryData[0].(layers.LinkType)
-		return packet{link, info.Timestamp, data, info.CaptureLength < info.Length, options.Comments}, nil
+		return packet{link: link, time: info.Timestamp, data: data, clipped: info.CaptureLength < info.Length, comments: options.Comments}, nil
 	}, nil
 }
 
@@ -84,66 +103,90 @@ func (b *budget) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func readCapture(r io.Reader, open captureOpener, h record.Handler) (string, error) {
+// A capture offers each packet to the readers of all formats, and starts its handler with the
+// first format that finds something.
+type capture struct {
+	record.Handler
+	format  string // of the reader at work
+	started bool
+}
+
+func (c *capture) start() {
+	if !c.started {
+		c.started = true
+		c.Start(record.Source{Format: c.format, Unit: "packet"})
+	}
+}
+
+// Event implements record.Handler.
+func (c *capture) Event(e record.Event) {
+	c.start()
+	c.Handler.Event(e)
+}
+
+// Problem implements record.Handler.
+func (c *capture) Problem(p record.Problem) {
+	c.start()
+	c.Handler.Problem(p)
+}
+
+func readCapture(r io.Reader, open captureOpener, h record.Handler) error {
 	in := &budget{r, MaxPacket}
 	next, err := open(in)
 	if err != nil {
-		return "", err
+		return err
 	}
-	var format string
+	c := &capture{Handler: h}
+	pairs := &pairer{handler: c}
+	var readers []packetReader
+	for _, f := range packetFormats {
+		readers = append(readers, f.new(pairs))
+	}
+	var link layers.LinkType
 	for number := 1; ; number++ {
 		in.left = MaxPacket
 		p, err := next()
 		if err != nil {
-			return endCapture(format, number, err, h)
+			return c.end(pairs, number, link, err)
 		}
-		found, e, err := parsePacket(p)
-		if errors.Is(err, record.ErrForeignPacket) {
-			continue
+		link = p.link
+		p.number = number
+		// A tracer without a clock counts from 1970, which says nothing about lifetimes.
+		if p.time.Year() < 2000 || p.time.Year() > 9999 {
+			p.time = time.Time{}
 		}
-		if format == "" {
-			format = found
-			h.Start(record.Source{Format: format, Unit: "packet"})
-		}
-		switch {
-		case p.clipped:
-			report(h, number, "the capture kept only the start of the packet")
-		case err != nil:
-			report(h, number, err.Error())
-		default:
-			e.Line = number
-			// A tracer without a clock counts from 1970, which says nothing about lifetimes.
-			if p.time.Year() >= 2000 && p.time.Year() <= 9999 {
-				e.Time = p.time
-			}
-			h.Event(e)
-		}
+		c.offer(readers, p)
 	}
 }
 
-func endCapture(format string, number int, err error, h record.Handler) (string, error) {
+func (c *capture) offer(readers []packetReader, p packet) {
+	before := c.format
+	for i, reader := range readers {
+		c.format = packetFormats[i].name
+		if reader.read(p) {
+			return
+		}
+	}
+	c.format = before
+}
+
+// end takes the error with which packet number could not be read.
+func (c *capture) end(pairs *pairer, number int, link layers.LinkType, err error) error {
 	reason := "the capture is damaged from here on: " + err.Error()
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		reason = "the file ends in the middle of a packet"
 	}
-	switch whole := errors.Is(err, io.EOF); {
-	case format == "" && whole:
-		return "", fmt.Errorf("none of the capture's %d packets is a GSMTAP SIM packet (UDP port %d) or one that gbau recorded", number-1, gsmtapPort)
-	case format == "":
-		return "", fmt.Errorf("packet %d: %s", number, reason)
-	case !whole:
-		report(h, number, reason)
+	switch {
+	case errors.Is(err, io.EOF):
+		pairs.end()
+	case c.format == "":
+		return fmt.Errorf("packet %d: %s", number, reason)
+	default:
+		pairs.lose(number, reason)
 	}
-	return format, nil
-}
-
-// parsePacket offers p to each format.
-func parsePacket(p packet) (format string, e record.Event, err error) {
-	for _, f := range packetFormats {
-		e, err := f.parse(p)
-		if !errors.Is(err, record.ErrForeignPacket) {
-			return f.name, e, err
-		}
+	if !c.started {
+		return fmt.Errorf("none of the capture's %d packets (link type %d) holds an APDU: gbau reads GSMTAP (UDP port %d), "+
+			"a USB reader's CCID messages, and what it recorded itself", number-1, link, gsmtapPort)
 	}
-	return "", record.Event{}, record.ErrForeignPacket
+	return nil
 }

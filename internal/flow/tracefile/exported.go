@@ -1,24 +1,39 @@
 package tracefile
 
 import (
+	"errors"
+
 	"example.com/gbau/internal/flow/record"
 )
 
 // FormatGBAU is a capture that gbau recorded.
 const FormatGBAU = "gbau"
 
-func parseExported(p packet) (record.Event, error) {
+// exportedReader reads Wireshark's exported PDUs.
+type exportedReader struct{ *pairer }
+
+func newExportedReader(p *pairer) packetReader { return exportedReader{p} }
+
+func (r exportedReader) read(p packet) bool {
 	if p.link != record.LinkType {
-		return record.Event{}, record.ErrForeignPacket
+		return false
 	}
 	e, err := record.ParsePacket(p.data, p.comments)
+	e.Line = p.number
+	e.Time = p.time
 	switch {
-	case err != nil || e.From != "":
-		return e, err
-	case e.Kind == record.APDU:
-		return splitTPDU(e.Data)
-	case e.Kind == record.Reset:
-		return cardEvent(record.Reset, 0, e.Data), nil
+	case errors.Is(err, record.ErrForeignPacket):
+		return false
+	case p.clipped:
+		r.lose(p.number, clipped)
+	case err != nil:
+		r.lose(p.number, err.Error())
+	case e.From == "" && e.Kind == record.APDU:
+		r.tpdu(p.cardEvent(record.APDU, e.Data))
+	case e.From == "" && e.Kind == record.Reset:
+		r.emit(p.cardEvent(record.Reset, e.Data))
+	default:
+		r.handler.Event(e) // gbau saw these very bytes, so odd lengths are no damage
 	}
-	return e, nil
+	return true
 }

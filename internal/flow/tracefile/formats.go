@@ -1,42 +1,66 @@
 package tracefile
 
-import (
-	"regexp"
+import "regexp"
 
-	"example.com/gbau/internal/flow/record"
-)
-
-// logFormats are tried in this order, the strict ones first.
-var logFormats = []logFormat{
-	{FormatAT, atMark, newATLog},
-	{FormatPCSCD, pcscdMark, newPCSCDLog},
-	{FormatOpenSC, openSCMark, newOpenSCLog},
-	{FormatPySim, pySimMark, newPySimLog},
-	{FormatScriptor, scriptorMark, newScriptorLog},
+// logFormats has every format of text. Of two that read a file equally well, the earlier is taken.
+var logFormats = []*logFormat{
+	&modemManagerFormat,
+	&atFormat,
+	&wpaFormat,
+	&srsUEFormat,
+	&globalPlatformFormat,
+	&pcscdFormat,
+	&simtrace1Format,
+	&simtrace2Format,
+	&openSCFormat,
+	&gscriptorFormat,
+	&pySimFormat,
+	&pyscardFormat,
+	&scriptorFormat,
+	&labelledPairsFormat,
+	&tpduLinesFormat,
+	&scriptFormat,
+	&barePairsFormat,
 }
 
-// packetFormats are tried in this order on each packet of a capture.
+// packetFormats are offered each packet of a capture, in this order.
 var packetFormats = []packetFormat{
-	{FormatGBAU, parseExported},
-	{FormatGSMTAP, parseGSMTAP},
+	{FormatGBAU, newExportedReader},
+	{FormatGSMTAP, newGSMTAPReader},
+	{FormatCCID, newCCIDReader},
 }
 
-// A logFormat is the log of one tool. A line that matches mark is written by no other.
+// A logFormat is the log of one tool. Its functions see lines in upper case.
 type logFormat struct {
 	name string
-	mark *regexp.Regexp
-	new  func(*pairer) logParser
+	// mark finds a line that may be of this format. Only then is the reader tried on the file.
+	mark func(text string) bool
+	new  func(*log) logReader
+	// broken matches a line that mail wrapped before its bytes began. It is joined with the next.
+	broken *regexp.Regexp
+	// bare is set if the lines are nothing but hex, so that it takes more to tell them from prose.
+	bare bool
+	// mayLackAnswers is set if a list of commands alone is a recording.
+	mayLackAnswers bool
 }
 
-// A logParser feeds the lines of one format to a pairer.
-type logParser interface {
-	parse(line)
-	// end hands over an answer that the file did not finish.
+// A logReader hands the commands and answers in its format's lines to a log.
+type logReader interface {
+	// read reports whether the line is one of the format's own.
+	read(line) bool
+	// end hands over what was held back.
 	end()
 }
 
-// A packetFormat is one way in which packets carry APDUs. For any other packet, parse returns record.ErrForeignPacket.
+// A packetFormat is one way in which packets carry a flow.
 type packetFormat struct {
-	name  string
-	parse func(packet) (record.Event, error)
+	name string
+	new  func(*pairer) packetReader
+}
+
+// A packetReader hands the content of its format's packets to a pairer.
+// It lasts for the file, so it may put a message together from several.
+type packetReader interface {
+	// read reports whether the packet is one of the format's own.
+	read(packet) bool
 }

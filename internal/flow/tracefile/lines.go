@@ -2,7 +2,6 @@ package tracefile
 
 import (
 	"bufio"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
@@ -16,24 +15,29 @@ import (
 // MaxLine is the length of the longest line: an extended APDU, in hex with spaces, fits.
 const MaxLine = 256 << 10
 
-// A line is one line of a text file, without colours or the space around it.
+// A line is one line of a text file, in upper case, without colours, quote marks or the space around it.
 type line struct {
 	number   int
 	text     string
+	quotes   int  // how many ">" stood before text
 	unended  bool // the file ends here without a line break, so the line may be cut short
 	overlong bool // text is empty
 }
+
+// isComment reports a remark in a script, which may quote any format.
+func (l line) isComment() bool { return strings.HasPrefix(l.text, "#") }
 
 var tooLong = fmt.Sprintf("the line is longer than %d KiB", MaxLine>>10)
 
 // A lineReader numbers the lines of text in any usual encoding.
 type lineReader struct {
 	in     *bufio.Reader
+	raw    []byte // of the last line
 	number int
 }
 
 func newLineReader(r io.Reader) *lineReader {
-	return &lineReader{in: bufio.NewReaderSize(text.NewReader(r), MaxLine+1)}
+	return &lineReader{in: bufio.NewReader(text.NewReader(r))}
 }
 
 var colourCode = regexp.MustCompile("\x1b\\[[0-9;]*[A-Za-z]")
@@ -41,30 +45,39 @@ var colourCode = regexp.MustCompile("\x1b\\[[0-9;]*[A-Za-z]")
 // next returns the next line that is not blank, or io.EOF.
 func (l *lineReader) next() (line, error) {
 	for {
-		raw, err := l.in.ReadSlice('\n')
 		l.number++
-		current := line{number: l.number}
-		for skipped := 0; errors.Is(err, bufio.ErrBufferFull); skipped += MaxLine {
-			current.overlong = true
-			if skipped > MaxPreamble {
-				return line{}, fmt.Errorf("line %d is longer than %d MiB", l.number, MaxPreamble>>20)
-			}
-			raw, err = l.in.ReadSlice('\n')
-		}
+		size, err := l.readRaw()
+		current := line{number: l.number, overlong: size > MaxLine+1}
 		current.unended = errors.Is(err, io.EOF)
 		if err != nil && !current.unended {
 			return line{}, err
 		}
 		if !current.overlong {
-			current.text = clean(string(raw))
+			current.quotes, current.text = cutQuotes(clean(string(l.raw)))
 		}
-		if current.text != "" || current.overlong {
+		if current.text != "" || current.quotes > 0 || current.overlong {
 			return current, nil
 		}
 		if current.unended {
 			return line{}, io.EOF
 		}
 	}
+}
+
+// readRaw reads a line, and returns its size. It keeps no more than a line may have.
+func (l *lineReader) readRaw() (size int, err error) {
+	l.raw = l.raw[:0]
+	for size <= MaxPreamble {
+		part, err := l.in.ReadSlice('\n')
+		size += len(part)
+		if size <= MaxLine+1 {
+			l.raw = append(l.raw, part...)
+		}
+		if !errors.Is(err, bufio.ErrBufferFull) {
+			return size, err
+		}
+	}
+	return size, fmt.Errorf("line %d is longer than %d MiB", l.number, MaxPreamble>>20)
 }
 
 // clean undoes what terminals, editors and web pages do to a log.
@@ -76,64 +89,28 @@ func clean(s string) string {
 		if unicode.IsSpace(r) {
 			return ' '
 		}
-		return r
+		return unicode.ToUpper(r)
 	}, strings.TrimSpace(s))
 }
 
-var (
-	errNotHex = errors.New("it holds something other than hex digits")
-	errOddHex = errors.New("it has an odd number of hex digits")
-)
-
-// parseHex reads bytes with or without spaces or colons between them. A digit
-// on its own is refused: it would shift every byte after it.
-func parseHex(s string) ([]byte, error) {
-	data := make([]byte, 0, len(s)/2)
-	for word := range strings.FieldsFuncSeq(s, func(r rune) bool { return r == ' ' || r == ':' }) {
-		if len(word) > 2 && strings.EqualFold(word[:2], "0x") {
-			word = word[2:]
-		}
-		var err error
-		data, err = hex.AppendDecode(data, []byte(word))
-		if errors.Is(err, hex.ErrLength) {
-			return nil, errOddHex
-		} else if err != nil {
-			return nil, errNotHex
-		}
-	}
-	return data, nil
+// cutQuotes takes the marks with which mail quotes a line off its start.
+func cutQuotes(s string) (quotes int, rest string) {
+	rest = strings.TrimLeft(s, "> ")
+	return strings.Count(s[:len(s)-len(rest)], ">"), rest
 }
 
-// after returns what follows a marker that starts s or a word in it, in any
-// letter case. Whatever comes before, such as a time or a log level, is dropped.
+// after returns what follows a marker that starts s or a word in it.
+// Whatever comes before, such as a time or a log level, is dropped.
 func after(s, marker string) (string, bool) {
-	for i := 0; ; {
-		if len(s)-i >= len(marker) && strings.EqualFold(s[i:i+len(marker)], marker) {
-			return strings.TrimSpace(s[i+len(marker):]), true
-		}
-		space := strings.IndexAny(s[i:], " ]")
-		if space < 0 {
+	for from := 0; ; {
+		i := strings.Index(s[from:], marker)
+		if i < 0 {
 			return "", false
 		}
-		i += space + 1
+		i += from
+		if i == 0 || s[i-1] == ' ' || s[i-1] == ']' {
+			return strings.TrimSpace(s[i+len(marker):]), true
+		}
+		from = i + 1
 	}
-}
-
-// A wrapped is an answer that is spread over several lines.
-type wrapped struct {
-	line   int // where it started, or 0 if there is none
-	digits strings.Builder
-}
-
-func (w *wrapped) take() (line int, digits string) {
-	line = w.line
-	digits = w.digits.String()
-	*w = wrapped{}
-	return line, digits
-}
-
-// add reports whether the answer is still within the limit.
-func (w *wrapped) add(digits string) bool {
-	w.digits.WriteString(digits + " ")
-	return w.digits.Len() <= MaxLine
 }

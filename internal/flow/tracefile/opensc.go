@@ -5,73 +5,59 @@ import (
 	"strings"
 )
 
-// FormatOpenSC is the log of opensc-tool.
+// FormatOpenSC is the output of opensc-tool.
 const FormatOpenSC = "opensc-tool"
 
-var openSCMark = regexp.MustCompile(`(?i)(^| )(Sending: +[0-9A-F]{2}|Received \(SW1=)`)
+var openSCFormat = logFormat{
+	name: FormatOpenSC,
+	mark: func(text string) bool {
+		return strings.Contains(text, "SENDING:") || strings.Contains(text, "RECEIVED (SW1=")
+	},
+	new:    func(g *log) logReader { return openSCLog{g} },
+	broken: regexp.MustCompile(`RECEIVED( \(SW1=0X..,)?$`),
+}
 
-func newOpenSCLog(p *pairer) logParser { return &openSCLog{pairer: p} }
+var openSCStatus = regexp.MustCompile(`^\(SW1=0X([0-9A-F]{2}), *SW2=0X([0-9A-F]{2})\)(:?)$`)
 
 // openSCLog reads "Sending: command", then "Received (SW1=0x90, SW2=0x00):" and a hex dump.
-type openSCLog struct {
-	*pairer
-	open   wrapped
-	status string
-}
+type openSCLog struct{ *log }
 
-var openSCStatus = regexp.MustCompile(`(?i)^\(SW1=0x([0-9A-F]{2}), *SW2=0x([0-9A-F]{2})\)(:?)$`)
-
-func (p *openSCLog) end() {
-	if line, digits := p.open.take(); line > 0 && digits == "" {
-		p.lose(line, "the answer's data is missing")
-	} else if line > 0 {
-		p.wrappedAnswer(line, digits+p.status, false)
+func (r openSCLog) read(l line) bool {
+	if digits, ok := after(l.text, "SENDING:"); ok {
+		r.command(l, digits)
+	} else if rest, ok := after(l.text, "RECEIVED ("); ok {
+		r.received(l, "("+rest)
+	} else if strings.HasPrefix(l.text, "APDU TRANSMIT FAILED") {
+		r.fail("the reader gave no answer")
+	} else {
+		return r.open != nil && r.open.dumped && r.row(l)
 	}
+	return true
 }
 
-// endWhole ends a dump that another line follows, so that the end of the file cannot have cut it.
-func (p *openSCLog) endWhole() {
-	atEnd := p.atEnd
-	p.atEnd = false
-	p.end()
-	p.atEnd = atEnd
-}
-
-func (p *openSCLog) parse(l line) {
-	if digits, ok := after(l.text, "Sending:"); ok {
-		p.endWhole()
-		p.command(l.number, digits, "")
-	} else if rest, ok := after(l.text, "Received"); ok {
-		p.endWhole()
-		p.received(l, rest)
-	} else if p.open.line > 0 {
-		p.dump(l)
-	}
-}
-
-func (p *openSCLog) received(l line, rest string) {
-	switch m := openSCStatus.FindStringSubmatch(rest); {
-	case m == nil:
-		p.lose(l.number, "the status word cannot be read")
-	case m[3] == "":
-		p.answer(l.number, m[1]+m[2], false)
-	default:
-		p.open.line = l.number
-		p.status = m[1] + m[2]
-	}
-}
-
-func (p *openSCLog) dump(l line) {
-	digits, ok := dumpBytes(l.text)
-	if ok && p.open.add(digits) {
+func (r openSCLog) received(l line, rest string) {
+	match := openSCStatus.FindStringSubmatch(rest)
+	if match == nil {
+		r.lose(l.number, "the status word cannot be read")
 		return
 	}
-	if first, _, _ := strings.Cut(l.text, " "); len(first) > 2 && !ok {
-		p.endWhole() // a prompt or a remark
-		return
+	status, _ := parseHex(match[1] + match[2]) // the pattern has checked it
+	r.begin(&message{kind: answerMessage, line: l.number, status: status, dumped: true, needsRows: match[3] != ""}, "")
+}
+
+func (r openSCLog) row(l line) bool {
+	if digits, ok := dumpBytes(l.text); ok {
+		r.add(digits)
+		return true
 	}
-	p.open.take()
-	p.lose(l.number, "the line of the hex dump does not agree with its text column")
+	if first, _, _ := strings.Cut(l.text, " "); len(first) > 2 || !isHex(first) {
+		return false // a prompt or a remark
+	}
+	if r.open.damage == "" {
+		r.open.line = l.number
+		r.open.damage = "the line of the hex dump does not agree with its text column"
+	}
+	return true
 }
 
 // dumpBytes returns the bytes of a line of a dump, whose text column may look like more of them.

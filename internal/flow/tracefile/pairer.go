@@ -1,169 +1,167 @@
 package tracefile
 
 import (
-	"bytes"
-
 	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/internal/sim/uicc"
 )
 
-const (
-	cutShort   = "the file ends in the middle of an answer"
-	cutCommand = "the file ends in the middle of a command"
-	// dumpWidth is how many bytes scriptor and opensc-tool print on a line.
-	dumpWidth = 16
-	// derivationAnswer is the size of a tag, a length and Ks_ext_NAF.
-	derivationAnswer = 2 + 32
-)
-
-// A pairer matches the commands and answers of a log.
+// A pairer matches commands and answers, and reports those that the recording has damaged.
 type pairer struct {
-	handler record.Handler
-	pending *record.Event
-	started bool // a command was seen, so an answer on its own is no longer the sign of a late start
-	lost    bool // the last command could not be read, so its answer is of no use
-	atEnd   bool // what comes now may have been cut by the end of the file
-	elided  bool // or by the "..." that follows it
+	handler      record.Handler
+	commandsOnly bool // the recording has shown no answer, so none is missed
+	answered     bool // it has shown one
+	pending      *record.Event
+	history      history
+	lost         bool // a problem was just reported, so what depends on the lost line is no new one
 }
 
-// flush hands over a command that got no answer.
-func (p *pairer) flush() {
-	if p.pending != nil {
-		p.handler.Event(*p.pending)
-		p.pending = nil
-	}
+func cardEvent(kind record.Kind, line int, data []byte) record.Event {
+	return record.Event{Kind: kind, From: record.ME, To: record.UICC, Line: line, Data: data}
 }
 
 // lose reports a line, and keeps the command that was waiting for it, unanswered.
 func (p *pairer) lose(line int, reason string) {
-	p.flush()
-	report(p.handler, line, reason)
+	if e := p.takePending(); e != nil && wellFormed(e.Data) {
+		p.handler.Event(*e)
+	}
+	p.handler.Problem(record.Problem{Line: line, Reason: reason})
+	p.handler.Event(record.Event{Kind: record.Gap, Line: line})
+	p.history = history{}
 	p.lost = true
 }
 
+func (p *pairer) takePending() *record.Event {
+	e := p.pending
+	p.pending = nil
+	return e
+}
+
+// settle ends the wait for an answer.
+func (p *pairer) settle() {
+	switch e := p.pending; {
+	case e == nil:
+	case isSurplus(e.Data, nil) && endsInStatus(e.Data):
+		p.lose(e.Line, "it is no command, and ends in a status word as an answer does")
+	case isSurplus(e.Data, nil):
+		p.lose(e.Line, "the bytes are no command")
+	case p.commandsOnly && !p.answered:
+		p.handler.Event(*p.takePending())
+	default:
+		p.lose(e.Line, "the command has no answer")
+	}
+}
+
+// end reports what is still waited for, when the file ends or something other than a command comes.
+func (p *pairer) end() {
+	p.settle()
+	p.checkFetched()
+}
+
+// emit hands over an event that needs no answer.
 func (p *pairer) emit(e record.Event) {
-	p.flush()
+	p.end()
+	p.history = history{}
+	p.lost = false
 	p.handler.Event(e)
 }
 
-func (p *pairer) reset(line int, atr string) {
-	data, _ := parseHex(atr) // the reset is what matters
-	p.emit(cardEvent(record.Reset, line, data))
+// command takes a command, whose answer is to follow.
+func (p *pairer) command(e record.Event) {
+	p.settle()
+	if reason := commandDamage(e.Data); reason != "" {
+		p.lose(e.Line, reason)
+		return
+	}
+	p.await(e)
 }
 
-func (p *pairer) command(line int, digits, session string) {
-	p.flush()
-	p.started = true
-	p.lost = false
-	command, err := parseCommand(digits)
-	switch {
-	case p.atEnd && (err != nil || !wellFormed(command)):
-		p.lose(line, cutCommand)
-	case err != nil:
-		p.lose(line, err.Error())
-	default:
-		e := cardEvent(record.APDU, line, command)
-		e.Session = session
-		p.pending = &e
+func (p *pairer) await(e record.Event) {
+	if e.Data[1] != uicc.InsGetResponse {
+		p.checkFetched()
+		p.lost = false
+	}
+	if e.Session != p.history.session {
+		p.history.file = uicc.FCP{}
+	}
+	p.pending = &e
+}
+
+// checkFetched reports an answer to AUTHENTICATE that is missing. No terminal would leave it on the card.
+func (p *pairer) checkFetched() {
+	if p.history.ins == uicc.InsAuthenticate && announcesData(p.history.status) {
+		p.lose(p.history.line, "the answer that the card announces is not in the recording")
 	}
 }
 
 // fail records that the pending command got an error from the reader or modem, not an answer from the card.
 func (p *pairer) fail(reason string) {
-	if p.pending != nil {
-		p.pending.Failure = reason
-		p.flush()
-	}
-}
-
-// answer takes the data and status word in hex. Whole is set if the format shows that nothing is missing.
-func (p *pairer) answer(line int, digits string, whole bool) {
-	response, err := parseHex(digits)
-	switch suspect := p.atEnd && !whole; {
-	case p.pending == nil && (p.lost || !p.started):
-		p.lost = false
-	case p.pending == nil:
-		p.lose(line, "the answer has no command before it")
-	case suspect && (err != nil || looksCut(p.pending.Data, response)):
-		p.lose(line, cutShort)
-	case p.elided && (err != nil || looksCut(p.pending.Data, response)):
-		p.flush()
-	case err != nil:
-		p.lose(line, "the answer cannot be read: "+err.Error())
-	case !endsInStatus(response):
-		p.lose(line, "the answer does not end in a status word")
-	default:
-		p.pending.Response = response
-		p.flush()
-	}
-}
-
-// wrappedAnswer is answer for a format that spreads one over lines, of which an editor may have lost some.
-func (p *pairer) wrappedAnswer(line int, digits string, whole bool) {
-	if response, err := parseHex(digits); err == nil && p.pending != nil && !p.atEnd && !p.elided && lacksLines(p.pending.Data, response) {
-		p.lose(line, "the answer is short by whole lines")
+	e := p.takePending()
+	if e == nil {
 		return
 	}
-	p.answer(line, digits, whole)
+	e.Failure = reason
+	p.answered = true
+	p.lost = true
+	p.history = history{}
+	p.handler.Event(*e)
 }
 
-// lacksLines reports a successful answer that is shorter than was announced, by just so much as lines hold.
-func lacksLines(command, response []byte) bool {
-	data, succeeded := bytes.CutSuffix(response, []byte{0x90, 0x00})
-	if !succeeded || len(data) == 0 {
-		return false
+// answer takes the answer to the pending command.
+func (p *pairer) answer(line int, a answer) {
+	p.answered = true
+	e := p.pending
+	if e == nil {
+		if !p.lost {
+			p.lose(line, "the answer has no command before it")
+		}
+		return
 	}
-	announced := 0
+	if reason := p.history.damage(e.Data, a); reason != "" {
+		p.lose(line, reason)
+		return
+	}
+	p.pending = nil
 	switch {
-	case len(command) == 5:
-		announced = int(command[4])
-	case command[1] != uicc.InsAuthenticate || command[3] != uicc.ContextGBA || len(data) < 2:
-	case data[0] == uicc.TagSuccess:
-		announced = 2 + int(data[1])
-		if len(data)%dumpWidth == 0 {
-			return announced > len(data) // the last line, which is shorter, may be among the lost
-		}
-	case data[0] != uicc.TagSyncFailure:
-		announced = derivationAnswer // whose first line may be the lost one
+	case isSurplus(e.Data, a.response):
+		p.lose(e.Line, "the command is longer than its Lc")
+	case e.Data[1] == uicc.InsSelect && len(e.Data) == apduHeader && sendsData(e.Data):
+		p.lose(e.Line, "the command ends before its data")
+	default:
+		p.deliver(*e, a)
 	}
-	return announced > len(data) && (announced-len(data))%dumpWidth == 0
 }
 
-func endsInStatus(response []byte) bool {
-	if len(response) < 2 {
-		return false
+func (p *pairer) deliver(e record.Event, a answer) {
+	status := p.history.status
+	unprompted := !announcesData(status) && !isWarning(status) && !isWrongLe(status)
+	if e.Data[1] == uicc.InsGetResponse && len(a.data()) > 0 && unprompted && !p.lost {
+		p.lose(e.Line, "the command whose answer GET RESPONSE fetches is not in the recording")
 	}
-	sw1 := response[len(response)-2]
-	return sw1>>4 == 9 || sw1>>4 == 6 && sw1 != 0x60
+	e.Response = a.response
+	e.MayBeCut = isRead(e.Data) && !p.history.confirms(e.Data, a) && (a.fragile || requested(e.Data) > 0)
+	p.history.add(e.Line, e.Session, e.Data, a.response)
+	p.lost = false
+	p.handler.Event(e)
 }
 
-// looksCut judges the last answer of a file, whose last two bytes may be data that resembles a status word.
-func looksCut(command, response []byte) bool {
-	if !endsInStatus(response) {
-		return true
+// tpdu takes a whole T=0 exchange in e.Data, where only the instruction tells which way the data went.
+func (p *pairer) tpdu(e record.Event) {
+	p.settle()
+	blob := e.Data
+	if len(blob) < minTPDU || !endsInStatus(blob) {
+		p.lose(e.Line, "it does not hold a header and a status word")
+		return
 	}
-	data := response[:len(response)-2]
-	sw1 := response[len(response)-2]
-	if sw1 != 0x90 && sw1 != 0x91 {
-		return len(data) > 0
+	end := tpduHeader
+	// A card may refuse a command before its data is sent.
+	if instruction, known := uicc.LookupInstruction(blob[1]); (instruction.Sends || !known) && !(len(blob) == minTPDU && isTPDU(blob)) {
+		end += int(blob[4])
 	}
-	if len(command) == 5 && len(data) < int(command[4]) {
-		return true
+	if end > len(blob)-2 {
+		p.lose(e.Line, "the command is shorter than its Lc")
+		return
 	}
-	if command[1] != uicc.InsAuthenticate || command[3] == uicc.ContextGSM {
-		return false
-	}
-	fields := 1
-	if command[3] == uicc.ContextAKA && len(data) > 0 && data[0] == uicc.TagSuccess {
-		fields = 3
-	}
-	data = data[min(1, len(data)):]
-	for ; fields > 0 || len(data) > 0; fields-- {
-		var ok bool
-		_, data, ok = uicc.NextLV(data)
-		if !ok {
-			return true
-		}
-	}
-	return false
+	e.Data = blob[:end:end]
+	p.await(e)
+	p.answer(e.Line, answer{response: blob[end:]})
 }

@@ -2,28 +2,33 @@ package tracefile
 
 import (
 	"regexp"
+	"strings"
 )
 
 // FormatPCSCD is the log of pcscd --apdu.
 const FormatPCSCD = "pcscd"
 
-var pcscdMark = regexp.MustCompile(`(?i)(^| )(APDU|SW|Card ATR): +[0-9A-F]{2}`)
-
-func newPCSCDLog(p *pairer) logParser { return pcscdLog{p} }
+var pcscdFormat = logFormat{
+	name:           FormatPCSCD,
+	mark:           regexp.MustCompile(`APDU:( +[0-9A-F]{2}|$)`).MatchString,
+	new:            func(g *log) logReader { return pcscdLog{g} },
+	mayLackAnswers: true,
+}
 
 // pcscdLog reads "APDU: 00 A4 ..." and "SW: data 90 00" among pcscd's other lines.
-type pcscdLog struct{ *pairer }
+type pcscdLog struct{ *log }
 
-func (pcscdLog) end() {}
-
-func (p pcscdLog) parse(l line) {
+func (r pcscdLog) read(l line) bool {
 	if digits, ok := after(l.text, "APDU:"); ok {
-		p.command(l.number, digits, "")
-	} else if digits, ok := after(l.text, "SW:"); ok && digits == "" && !l.unended {
-		p.fail("the reader gave no answer")
-	} else if ok {
-		p.answer(l.number, digits, false)
-	} else if atr, ok := after(l.text, "Card ATR:"); ok {
-		p.reset(l.number, atr)
+		r.command(l, digits)
+	} else if digits, ok := after(l.text, "SW:"); ok {
+		r.answer(l, digits)
+	} else if atr, ok := after(l.text, "CARD ATR:"); ok {
+		r.reset(l, atr)
+	} else if strings.Contains(l.text, "TRANSMIT() CARD NOT TRANSACTED") {
+		r.fail("the reader gave no answer")
+	} else {
+		return false
 	}
+	return true
 }

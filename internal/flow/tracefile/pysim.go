@@ -5,34 +5,47 @@ import (
 	"strings"
 )
 
-// FormatPySim is the log of pySim's APDU trace.
+// FormatPySim is pySim's APDU trace.
 const FormatPySim = "pysim"
 
-var pySimMark = regexp.MustCompile(`(?i)(^| )(-> +[0-9A-F]{8}|<- +[0-9A-F]{4}:|-- RESET$)`)
-
-func newPySimLog(p *pairer) logParser { return pySimLog{p} }
-
-// pySimLog reads "-> header data" and "<- 9000: data".
-type pySimLog struct{ *pairer }
-
-func (pySimLog) end() {}
-
-func (p pySimLog) parse(l line) {
-	if digits, ok := after(l.text, "->"); ok && startsLikeHex(digits) {
-		p.command(l.number, digits, "")
-	} else if rest, ok := after(l.text, "<-"); ok && startsLikeHex(rest) {
-		status, data, whole := strings.Cut(rest, ":")
-		if !whole && p.atEnd {
-			status = "" // cut before the colon
-		}
-		p.answer(l.number, data+" "+status, false)
-	} else if _, ok := after(l.text, "-- RESET"); ok {
-		p.reset(l.number, "")
-	}
+var pySimFormat = logFormat{
+	name:   FormatPySim,
+	mark:   pySimMark,
+	new:    func(g *log) logReader { return pySimLog{g} },
+	broken: regexp.MustCompile(`<-$`),
 }
 
-// startsLikeHex tells a damaged APDU from prose with an arrow in it.
-func startsLikeHex(s string) bool {
-	_, err := parseHex(s[:min(2, len(s))])
-	return err == nil && s != ""
+var (
+	pySimCommand = regexp.MustCompile(`-> +[0-9A-F]{10}( |$)`)
+	pySimAnswer  = regexp.MustCompile(`<- +[0-9A-F]{4}:`)
+)
+
+func pySimMark(text string) bool {
+	return pySimCommand.MatchString(text) || pySimAnswer.MatchString(text)
+}
+
+// pySimLog reads "-> header data" and "<- 9000: data".
+type pySimLog struct{ *log }
+
+func (r pySimLog) read(l line) bool {
+	if digits, ok := after(l.text, "->"); ok && (digits == "" || startsLikeHex(digits)) {
+		r.command(l, digits)
+	} else if rest, ok := after(l.text, "<-"); ok && startsLikeHex(rest[:min(len(rest), 4)]) {
+		r.statusAndData(l, rest)
+	} else if _, ok := after(l.text, "-- RESET"); ok {
+		r.reset(l, "")
+	} else {
+		return false
+	}
+	return true
+}
+
+func (r pySimLog) statusAndData(l line, s string) {
+	digits, data, found := strings.Cut(s, ":")
+	status, err := parseHex(digits)
+	m := &message{kind: answerMessage, line: l.number, status: status}
+	if !found || err != nil || len(status) != 2 {
+		m.damage = "the status word cannot be read"
+	}
+	r.begin(m, strings.TrimSpace(data))
 }

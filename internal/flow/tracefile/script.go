@@ -5,12 +5,13 @@ import (
 	"io"
 	"strings"
 
-	"example.com/gbau/apdu"
 	"example.com/gbau/internal/flow/record"
 )
 
 // FormatScript is a script for scriptor: commands without answers.
 const FormatScript = "scriptor-script"
+
+const endsInsideCommand = `the script ends inside a command that is continued with "\"`
 
 // A Step is one instruction of a script: a reset, or a command.
 type Step struct {
@@ -22,35 +23,35 @@ type Step struct {
 // A Script reads scriptor's scripts: a command in hex on each line, "#" for
 // comments, "\" to continue a line, "reset" and "exit".
 type Script struct {
-	next  func() (line, error)
+	lines *lineReader
 	ended bool
-	atEnd bool // the last line read has no line break
 }
 
 // NewScript returns a Script that reads r, in any usual encoding, no further than it needs.
-func NewScript(r io.Reader) *Script { return &Script{next: newLineReader(r).next} }
+func NewScript(r io.Reader) *Script { return &Script{lines: newLineReader(r)} }
 
 // Next returns the next step, or io.EOF after the last. After a *record.Problem it can be called again.
 func (s *Script) Next() (Step, error) {
 	var first int
 	var command strings.Builder
 	for !s.ended {
-		l, err := s.next()
+		l, err := s.lines.next()
 		if errors.Is(err, io.EOF) && first > 0 {
-			return Step{}, &record.Problem{Line: first, Reason: `the script ends inside a command that is continued with "\"`}
+			return Step{}, &record.Problem{Line: first, Reason: endsInsideCommand}
 		} else if err != nil {
 			return Step{}, err
 		}
-		s.atEnd = l.unended
 		content, continued := scriptContent(l.text)
 		switch {
 		case l.overlong || command.Len() > MaxLine:
 			return Step{}, &record.Problem{Line: l.number, Reason: tooLong}
+		case l.quotes > 0:
+			return Step{}, &record.Problem{Line: l.number, Reason: "the command cannot be read: " + errNotHex.Error()}
 		case content == "":
 			continue
-		case first == 0 && strings.EqualFold(content, "reset"):
+		case first == 0 && content == "RESET":
 			return Step{Line: l.number, Reset: true}, nil
-		case first == 0 && (strings.EqualFold(content, "exit") || strings.EqualFold(content, "quit")):
+		case first == 0 && isExit(content):
 			s.ended = true
 			continue
 		case first == 0:
@@ -69,6 +70,8 @@ func (s *Script) Next() (Step, error) {
 	return Step{}, io.EOF
 }
 
+func isExit(content string) bool { return content == "EXIT" || content == "QUIT" }
+
 func scriptContent(s string) (content string, continued bool) {
 	s, _, _ = strings.Cut(s, "#")
 	s, continued = strings.CutSuffix(strings.TrimSpace(s), `\`)
@@ -81,39 +84,44 @@ func parseCommand(s string) ([]byte, error) {
 		return nil, errors.New("the command cannot be read: " + err.Error())
 	}
 	if len(command) < 4 {
-		return nil, errors.New("the command is shorter than the 4 bytes of a header")
+		return nil, errors.New(noHeader)
 	}
 	return command, nil
 }
 
-func isScriptCommand(s string) bool {
-	content, _ := scriptContent(s)
-	_, err := parseCommand(content)
-	return err == nil
+var scriptFormat = logFormat{name: FormatScript, mark: startsLikeHex, new: newScriptLog, bare: true, mayLackAnswers: true}
+
+// scriptLog reads a script as a recording. Unlike a Script, whose commands go to a card,
+// it may undo what mail did to the text.
+type scriptLog struct {
+	*log
+	continued bool // the last line ended in "\"
+	ended     bool
 }
 
-func wellFormed(command []byte) bool {
-	_, err := apdu.Parse(command)
-	return err == nil
+func newScriptLog(g *log) logReader { return &scriptLog{log: g} }
+
+func (r *scriptLog) read(l line) bool {
+	content, continued := scriptContent(l.text)
+	switch {
+	case r.ended || content == "":
+		return true
+	case r.continued && r.open != nil:
+		r.open.add(content)
+	case content == "RESET":
+		r.reset(l, "")
+	case isExit(content):
+		r.ended = true
+	case l.quotes < 0 && !startsLikeHex(content): // the mail around a quoted script
+	case !r.continues(content):
+		r.begin(&message{kind: commandMessage, line: l.number}, content)
+	}
+	r.continued = continued
+	return true
 }
 
-func readScript(next func() (line, error), h record.Handler) error {
-	script := Script{next: next}
-	for {
-		var problem *record.Problem
-		switch step, err := script.Next(); {
-		case errors.As(err, &problem):
-			report(h, problem.Line, problem.Reason)
-		case errors.Is(err, io.EOF):
-			return nil
-		case err != nil:
-			return err
-		case step.Reset:
-			h.Event(cardEvent(record.Reset, step.Line, nil))
-		case script.atEnd && !wellFormed(step.Command):
-			report(h, step.Line, cutCommand)
-		default:
-			h.Event(cardEvent(record.APDU, step.Line, step.Command))
-		}
+func (r *scriptLog) end() {
+	if r.continued && r.open != nil {
+		r.open.damage = endsInsideCommand
 	}
 }

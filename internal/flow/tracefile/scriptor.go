@@ -5,69 +5,92 @@ import (
 	"strings"
 )
 
-// FormatScriptor is the log of scriptor.
+// FormatScriptor is the output of scriptor, or the same written by hand.
 const FormatScriptor = "scriptor-output"
 
-var scriptorMark = regexp.MustCompile(`(?i)^(> *(RESET|([0-9A-F]{2} *){4,})$|< *(OK:|[0-9A-F]{2} ))`)
+var scriptorFormat = logFormat{
+	name: FormatScriptor,
+	mark: regexp.MustCompile(`^< *(OK:|[0-9A-F]{2}|$)`).MatchString,
+	new:  func(g *log) logReader { return &scriptorLog{log: g} },
+}
 
-func newScriptorLog(p *pairer) logParser { return &scriptorLog{pairer: p} }
-
-// scriptorLog reads "> command" and "< data status : meaning", which wraps
-// after 16 bytes. Other lines echo the script.
+// scriptorLog reads "> command" and "< data status : meaning", which wraps after 16 bytes.
+// Other lines echo the script. The ">" of a command is the one that is left when mail's are taken off.
 type scriptorLog struct {
-	*pairer
-	open wrapped
+	*log
+	resetting *line // a "> RESET" that waits for its ATR
 }
 
-func (p *scriptorLog) end() {
-	if line, _ := p.open.take(); line > 0 && p.atEnd {
-		p.lose(line, cutShort)
-	} else if line > 0 {
-		p.lose(line, "the answer does not end in a status word and its meaning")
+func (r *scriptorLog) read(l line) bool {
+	rest, isAnswer := strings.CutPrefix(l.text, "<")
+	rest = strings.TrimSpace(rest)
+	if atr, ok := strings.CutPrefix(rest, "OK:"); ok && isAnswer {
+		r.resetting = nil
+		r.reset(l, atr)
+		return true
 	}
-}
-
-func (p *scriptorLog) parse(l line) {
-	rest := strings.TrimSpace(l.text[1:])
-	switch l.text[0] {
-	case '>':
-		p.end()
-		if !strings.EqualFold(rest, "RESET") {
-			p.command(l.number, rest, "")
-		}
-	case '<':
-		p.end()
-		if atr, ok := after(rest, "OK:"); ok {
-			p.reset(l.number, atr)
-		} else if p.isBareAnswer(rest) {
-			p.answer(l.number, rest, false)
-		} else if _, failed := after(rest, "KO:"); !failed {
-			p.open.line = l.number
-			p.continueAnswer(rest)
-		}
+	r.end()
+	switch {
+	case isAnswer && strings.HasPrefix(rest, "KO:"):
+	case isAnswer:
+		r.answerWithMeaning(l, rest)
+	case l.quotes > 0 && l.text == "RESET":
+		r.resetting = &l
+	case l.quotes > 0 && (l.text == "" || startsLikeHex(l.text)):
+		r.bareCommand(l, l.text)
+	case strings.HasPrefix(l.text, "CAN'T GET INFO"):
+		r.fail("the reader gave no answer")
 	default:
-		if p.open.line > 0 {
-			p.continueAnswer(l.text)
-		}
+		return r.rowOrEcho(l.text)
+	}
+	return true
+}
+
+func (r *scriptorLog) end() {
+	if l := r.resetting; l != nil {
+		r.resetting = nil
+		r.reset(*l, "")
 	}
 }
 
-// isBareAnswer tells a whole answer without its meaning, as people write it, from the first line of a longer one.
-func (p *scriptorLog) isBareAnswer(s string) bool {
-	response, err := parseHex(s)
-	if err != nil || strings.Contains(s, ":") || !endsInStatus(response) {
+// bareCommand takes what follows an arrow. If nothing does, the bytes may be on the next line.
+func (r *scriptorLog) bareCommand(l line, s string) {
+	digits, _ := cutMeaning(s)
+	r.begin(&message{kind: commandMessage, line: l.number, mayBeEmpty: true}, digits)
+}
+
+func (r *scriptorLog) answerWithMeaning(l line, s string) {
+	digits, last := cutMeaning(s)
+	r.answer(l, strings.TrimSpace(strings.TrimPrefix(digits, "[]"))) // as Python prints no data
+	if last {
+		r.close()
+	}
+}
+
+func (r *scriptorLog) rowOrEcho(s string) bool {
+	digits, last := cutMeaning(s)
+	switch {
+	case last && r.open != nil && r.open.kind == answerMessage && isHex(digits) && !strings.Contains(s, "#"):
+		r.add(digits)
+		r.close()
+	case r.continues(s):
+	case startsLikeHex(s):
+		r.close()
+	default:
 		return false
 	}
-	mayWrap := len(response) == dumpWidth && strings.Contains(s, " ")
-	return !mayWrap && (!p.atEnd || response[len(response)-2] == 0x90)
+	return true
 }
 
-func (p *scriptorLog) continueAnswer(s string) {
-	digits, _, last := strings.Cut(s, ":")
-	if !p.open.add(digits) {
-		p.end()
-	} else if last {
-		line, digits := p.open.take()
-		p.wrappedAnswer(line, digits, true)
+var meaning = regexp.MustCompile(` :|: |:$|#| \(`)
+
+// cutMeaning takes off the words after the bytes, which also show that no more bytes follow.
+func cutMeaning(s string) (digits string, found bool) {
+	if !strings.ContainsAny(s, ":#(") {
+		return s, false
 	}
+	if at := meaning.FindStringIndex(s); at != nil {
+		return strings.TrimSpace(s[:at[0]]), true
+	}
+	return s, false
 }

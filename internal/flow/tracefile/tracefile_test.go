@@ -59,7 +59,7 @@ func (r *result) Problem(p record.Problem) { r.problems = append(r.problems, p) 
 
 func read(in io.Reader) (*result, error) {
 	r := &result{}
-	_, err := tracefile.Read(in, r)
+	err := tracefile.Read(in, r)
 	decoder := decode.Decoder{OnExchange: func(x *decode.Exchange) {
 		e := exchange{hex.EncodeToString(x.Header()), hex.EncodeToString(x.Sent), hex.EncodeToString(x.Data), ""}
 		if x.Answered() {

@@ -8,7 +8,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -31,6 +30,7 @@ type traceFlags struct {
 	imsi    string
 	fold    bool
 	quiet   bool
+	strict  bool
 
 	keysErr error // why the key file gave no keys for the card in the recording
 }
@@ -39,16 +39,24 @@ func NewTrace() *cobra.Command {
 	var f traceFlags
 	cmd := &cobra.Command{
 		Use:   "trace FILE",
-		Short: "Decode a recording of APDUs, and judge terminal and card by Annex D",
+		Short: "Decode a recording of APDUs, and judge terminal and card in it",
 		Long: `Decode a recording, and judge the terminal and the card in it separately.
 
-FILE, or standard input for "-", may be a scriptor script or its output, a log of
-pcscd --apdu, pySim, opensc-tool, AT+CSIM or AT+CGLA, a GSMTAP capture, or a
-capture made with --pcap. With the card's keys, MAC*, RES, AUTS and Ks_ext_NAF
-are verified too. A rule that the recording cannot show is skipped.
+FILE, or standard input for "-", may be:
+  - a script for scriptor, or the output of scriptor, gscriptor, opensc-tool,
+    pcscd --apdu, pySim, pyscard or GlobalPlatformPro -d
+  - a log of wpa_supplicant, eapol_test, srsUE or ModemManager, or any dialogue
+    with AT+CSIM or AT+CGLA
+  - the output of SIMtrace or simtrace2-sniff, or one TPDU on each line
+  - lines "> command" and "< answer" in hex, or the same with other labels or none
+  - a capture of GSMTAP, of a USB card reader, or made with --pcap
 
-Exit status: 1 if a rule fails; 2 if the file is no recording or the keys are
-not the card's. Lines that cannot be read are listed, and the rest is judged.`,
+A log may be quoted or wrapped by mail. With the card's keys, MAC*, RES, AUTS and
+Ks_ext_NAF are verified too. A rule that the recording cannot show is skipped.
+Lines that cannot be read are listed, blame nobody, and the rest is judged.
+
+Exit status: 1 if a rule fails; 2 if the file is no recording, most of it cannot
+be read, or the keys are not the card's.`,
 		Example: `  gbau trace pcscd.log
   gbau trace phone.pcapng --fold --keys keys.csv --html report.html
   pcscd --foreground --apdu | gbau trace -`,
@@ -62,6 +70,7 @@ not the card's. Lines that cannot be read are listed, and the rest is judged.`,
 	set.StringVar(&f.imsi, "imsi", "", "the `IMSI` to look up in --keys, if the recording does not show it")
 	set.TextVar(&f.config.Dialect, "dialect", gba.Published, "the protocols' `version`: published, or draft to let the draft mask pass")
 	set.BoolVar(&f.fold, "fold", false, "draw a run of routine SELECT and READ exchanges as one line")
+	set.BoolVar(&f.strict, "strict", false, "fail also if no GBA bootstrap is seen, on a warning, and on an unreadable line")
 	set.BoolVarP(&f.quiet, "quiet", "q", false, "print the verdicts without the exchanges")
 	return cmd
 }
@@ -79,18 +88,17 @@ func (f *traceFlags) run(cmd *cobra.Command, args []string) error {
 	view := newTraceView(cmd, f)
 	result, err := conform.Trace(record.Tap{Reader: flushingReader{in, view.out}, Handler: view}, f.config)
 	view.flush()
-	if err == nil && view.shown == 0 && len(result.Unreadable) > 0 {
-		first := result.Unreadable[0]
-		err = fmt.Errorf("nothing in it can be read; %s %d: %s", view.source.Unit, first.Line, first.Reason)
-	}
 	if err != nil {
 		err = cli.BadInput(fmt.Errorf("%s: %w", name, err))
+	}
+	if err != nil && (result.Format == "" || view.shown == 0) {
 		view.abort(err)
 		return err
 	}
 
 	page := f.page(name, result, view)
-	for _, note := range unreadableNotes(result, view.source.Unit) {
+	page.Failure = cmp.Or(err, f.outcome(result))
+	for _, note := range unreadableNotes(result, view.source.Unit, maxPrintedUnreadable) {
 		fmt.Fprintf(cmd.ErrOrStderr(), "gbau: %s: %s\n", text.Safe(name), text.Safe(note))
 	}
 	if err := cmp.Or(view.finish(result, page), f.reports.Write(page)); err != nil {
@@ -106,8 +114,10 @@ func (f *traceFlags) outcome(result conform.TraceReport) error {
 			"Check K, OP against OPc, and the algorithm; 'gbau explain' with a RAND and AUTN from the recording names the cause"))
 	case f.keysErr != nil && result.Keys == conform.KeysAbsent:
 		return fmt.Errorf("%w\nIf the recording does not show the card's IMSI, give --imsi", f.keysErr)
-	case slices.ContainsFunc(result.Findings, func(f conform.Finding) bool { return f.Verdict == conform.Fail }):
+	case hasVerdict(result, conform.Fail):
 		return cli.ErrReported
+	case f.strict:
+		return strictFailure(result)
 	}
 	return nil
 }
@@ -169,11 +179,10 @@ func (f *traceFlags) page(name string, result conform.TraceReport, view *traceVi
 	page := report.Page{
 		Title:    "gbau trace: " + filepath.Base(name),
 		Facts:    []decode.Field{decode.Text("Recording", fmt.Sprintf("%s, %d card exchanges", result.Format, view.exchanges))},
-		Notes:    unreadableNotes(result, view.source.Unit),
+		Notes:    unreadableNotes(result, view.source.Unit, len(result.Unreadable)),
 		Findings: result.Findings,
 		Messages: view.kept,
 		ShowKeys: f.config.ShowKeys,
-		Failure:  f.outcome(result),
 	}
 	if result.IMSI != "" {
 		page.Facts = append(page.Facts, decode.Text("IMSI", string(result.IMSI)))
@@ -185,19 +194,11 @@ func (f *traceFlags) page(name string, result conform.TraceReport, view *traceVi
 	if result.Keys == conform.KeysWrong {
 		page.Notes = append(page.Notes, "The keys are not the card's, so the rules that need them were not judged.")
 	}
+	if !result.Bootstrapped {
+		page.Notes = append(page.Notes, noBootstrap)
+	}
 	if view.omitted > 0 {
 		page.Notes = append(page.Notes, fmt.Sprintf("The diagram ends after %d messages. The verdicts cover the other %d too.", len(view.kept), view.omitted))
 	}
 	return page
-}
-
-func unreadableNotes(result conform.TraceReport, unit string) []string {
-	var notes []string
-	for _, u := range result.Unreadable {
-		notes = append(notes, fmt.Sprintf("%s %d: %s", unit, u.Line, u.Reason))
-	}
-	if more := result.UnreadableCount - len(result.Unreadable); more > 0 {
-		notes = append(notes, fmt.Sprintf("%d more %ss cannot be read", more, unit))
-	}
-	return notes
 }

@@ -126,6 +126,7 @@ func (v *traceView) finish(result conform.TraceReport, page report.Page) error {
 	cli.PrintFields(v.out, facts...)
 	fmt.Fprintln(v.out)
 	report.ShortVerdicts(v.out, result.Findings, cli.UseColour(v.cmd.OutOrStdout()))
+	fmt.Fprintln(v.out, conclusion(result, v.source.Unit))
 	return v.out.Flush()
 }
 

@@ -1,0 +1,75 @@
+package judgecmd
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/conform"
+)
+
+// maxPrintedUnreadable is how many unreadable lines standard error names. The reports have more.
+const maxPrintedUnreadable = 10
+
+const noBootstrap = "No GBA bootstrap is in this recording."
+
+func hasVerdict(result conform.TraceReport, verdict conform.Verdict) bool {
+	return slices.ContainsFunc(result.Findings, func(f conform.Finding) bool { return f.Verdict == verdict })
+}
+
+func isAtFault(result conform.TraceReport, side conform.Side) bool {
+	return slices.ContainsFunc(result.Findings, func(f conform.Finding) bool { return f.Verdict == conform.Fail && f.Side == side })
+}
+
+func strictFailure(result conform.TraceReport) error {
+	switch {
+	case !result.Bootstrapped:
+		return fmt.Errorf("%w under --strict: no GBA bootstrap is in this recording", cli.ErrReported)
+	case result.UnreadableCount > 0:
+		return fmt.Errorf("%w under --strict: part of the recording cannot be read", cli.ErrReported)
+	case hasVerdict(result, conform.Warn):
+		return fmt.Errorf("%w under --strict: a warning", cli.ErrReported)
+	}
+	return nil
+}
+
+// conclusion says in words who is at fault, and what the verdicts do not cover.
+func conclusion(result conform.TraceReport, unit string) string {
+	var sentences []string
+	card := isAtFault(result, conform.SideCard)
+	terminal := isAtFault(result, conform.SideME)
+	switch {
+	case card && terminal:
+		sentences = append(sentences, "Card and terminal are both at fault.")
+	case card:
+		sentences = append(sentences, "The card is at fault.")
+	case terminal:
+		sentences = append(sentences, "The terminal is at fault.")
+	case hasVerdict(result, conform.Pass) || hasVerdict(result, conform.Warn):
+		sentences = append(sentences, "No fault was found.")
+	default:
+		sentences = append(sentences, "Nothing was judged.")
+	}
+	if !result.Bootstrapped {
+		sentences = append(sentences, noBootstrap)
+	}
+	if n := result.UnreadableCount; n == 1 {
+		sentences = append(sentences, fmt.Sprintf("1 %s is unreadable.", unit))
+	} else if n > 1 {
+		sentences = append(sentences, fmt.Sprintf("%d %ss are unreadable.", n, unit))
+	}
+	return strings.Join(sentences, " ")
+}
+
+// unreadableNotes names so many unreadable lines at most, and counts the others.
+func unreadableNotes(result conform.TraceReport, unit string, most int) []string {
+	var notes []string
+	for _, u := range result.Unreadable[:min(most, len(result.Unreadable))] {
+		notes = append(notes, fmt.Sprintf("%s %d: %s", unit, u.Line, u.Reason))
+	}
+	if more := result.UnreadableCount - len(notes); more > 0 {
+		notes = append(notes, fmt.Sprintf("and %d more: %d %ss in all cannot be read", more, result.UnreadableCount, unit))
+	}
+	return notes
+}

@@ -15,6 +15,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/file/yamlfile"
 	"example.com/gbau/internal/wire/diameter"
 )
 
@@ -49,15 +50,29 @@ func ReadPolicy(r io.Reader) (*Policy, error) {
 	if len(source) > maxPolicySize {
 		return nil, fmt.Errorf("a policy may have %d bytes", maxPolicySize)
 	}
-	root, err := onlyDocument(source)
+	var policy *Policy
+	err = yamlfile.Each(bytes.NewReader(source), maxPolicySize, func(root *yaml.Node) (err error) {
+		if policy != nil {
+			return at(root, errors.New("a second document starts here, and a policy has one"))
+		}
+		policy, err = readPolicyDocument(root)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
+	if policy == nil {
+		return nil, errors.New("the policy is empty")
+	}
+	return policy, nil
+}
+
+func readPolicyDocument(root *yaml.Node) (*Policy, error) {
 	if err := checkVersion(root); err != nil {
 		return nil, err
 	}
 	p := policyReader{rules: rules{nafs: map[string]*NAF{}, relays: map[string][]netip.Prefix{}}}
-	err = p.mapping(root, fields{"version": func(*yaml.Node) error { return nil }, "nafs": p.each(p.naf), "relays": p.each(p.relay)})
+	err := p.mapping(root, fields{"version": func(*yaml.Node) error { return nil }, "nafs": p.each(p.naf), "relays": p.each(p.relay)})
 	if err != nil {
 		return nil, err
 	}
@@ -65,26 +80,6 @@ func ReadPolicy(r io.Reader) (*Policy, error) {
 		return nil, errors.New("the policy lists no nafs, so it would refuse every request")
 	}
 	return &p.policy, nil
-}
-
-func onlyDocument(source []byte) (*yaml.Node, error) {
-	var root *yaml.Node
-	for decoder := yaml.NewDecoder(bytes.NewReader(source)); ; {
-		var document yaml.Node
-		switch err := decoder.Decode(&document); {
-		case errors.Is(err, io.EOF) && root == nil:
-			return nil, errors.New("the policy is empty")
-		case errors.Is(err, io.EOF):
-			return root, nil
-		case err != nil:
-			return nil, err
-		case len(document.Content) == 0 || isNull(document.Content[0]):
-		case root != nil:
-			return nil, at(&document, errors.New("a second document starts here, and a policy has one"))
-		default:
-			root = document.Content[0]
-		}
-	}
 }
 
 // checkVersion comes first, since a newer file may have keys that we do not know. No version means 1.
@@ -148,7 +143,7 @@ func (p *policyReader) mapping(node *yaml.Node, known fields) error {
 			return at(pair[0], fmt.Errorf("%s is given twice", name))
 		}
 		seen[name] = true
-		if name == "addresses" && isNull(cmp.Or(pair[1].Alias, pair[1])) {
+		if name == "addresses" && yamlfile.IsNull(cmp.Or(pair[1].Alias, pair[1])) {
 			return at(pair[0], errNoAddresses)
 		}
 		if err := p.visit(pair[1], known[name]); err != nil {
@@ -167,7 +162,7 @@ func (p *policyReader) visit(node *yaml.Node, read field) error {
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias
 	}
-	if isNull(node) {
+	if yamlfile.IsNull(node) {
 		return nil
 	}
 	return read(node)
@@ -248,8 +243,6 @@ func boolean(into *bool) field {
 func keyName(key *yaml.Node) string {
 	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(key.Value)), "-", "_")
 }
-
-func isNull(node *yaml.Node) bool { return node.Kind == yaml.ScalarNode && node.ShortTag() == "!!null" }
 
 func at(node *yaml.Node, err error) error {
 	if err == nil {

@@ -4,24 +4,25 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
+
+	"example.com/gbau/internal/file/text"
 )
 
 // No error of this file quotes its cell unless it is known to be no key:
 // in a shifted row any column may hold one.
 
 var (
-	scientific = regexp.MustCompile(`^\d+([.,]\d+[eE][+-]?|[eE][+-])\d+$`)
-	grouped    = regexp.MustCompile(`^[1-9]\d{0,2}([,.'’_ \x{a0}\x{202f}]\d{3})+$`)
-	noFraction = regexp.MustCompile(`^(.*\d)[.,]0{1,2}$`)
-	longNumber = regexp.MustCompile(`[[:xdigit:]]{12}|\d[eE]\+\d`)
-	keyInText  = regexp.MustCompile(`[[:xdigit:]]{32}`)
+	scientific = text.Pattern(`^\d+([.,]\d+[eE][+-]?|[eE][+-])\d+$`)
+	grouped    = text.Pattern(`^[1-9]\d{0,2}([,.'’_ \x{a0}\x{202f}]\d{3})+$`)
+	noFraction = text.Pattern(`^(.*\d)[.,]0{1,2}$`)
+	longNumber = text.Pattern(`[[:xdigit:]]{12}|\d[eE]\+\d`)
+	keyInText  = text.Pattern(`[[:xdigit:]]{32}`)
 
 	errScientific = errors.New("a spreadsheet turned the value into scientific notation, and its digits are lost; " +
 		"go back to the original file, and open this column as text")
@@ -81,11 +82,11 @@ func plainNumber(s string) (string, error) {
 	if isDigits(s) {
 		return s, nil
 	}
-	if scientific.MatchString(s) {
+	if scientific().MatchString(s) {
 		return "", errScientific
 	}
-	s = noFraction.ReplaceAllString(norm.NFKC.String(s), "$1")
-	if grouped.MatchString(s) {
+	s = noFraction().ReplaceAllString(norm.NFKC.String(s), "$1")
+	if grouped().MatchString(s) {
 		s = strings.Map(func(r rune) rune {
 			if r < '0' || r > '9' {
 				return -1
@@ -113,7 +114,7 @@ func parseKey(s string) ([]byte, error) {
 	switch {
 	case err == nil && (len(key) == 16 || len(key) == 32):
 		return key, nil
-	case scientific.MatchString(s):
+	case scientific().MatchString(s):
 		return nil, errScientific
 	case err != nil && !errors.Is(err, hex.ErrLength):
 		return nil, errors.New("the key holds a character that is not a hex digit")
@@ -126,11 +127,16 @@ func looksLikeKey(s string) bool {
 	return err == nil
 }
 
+// cutIMSIPrefix takes off the "imsi-" of a SUPI, and Magma's "IMSI".
+func cutIMSIPrefix(s string) string {
+	if len(s) > 5 && strings.EqualFold(s[:4], "imsi") {
+		return strings.TrimPrefix(s[4:], "-")
+	}
+	return s
+}
+
 // imsiDigits returns the digits of an IMSI, or says how they were damaged.
 func imsiDigits(s string) (string, error) {
-	if len(s) > 5 && strings.EqualFold(s[:5], "imsi-") {
-		s = s[5:]
-	}
 	s, err := plainNumber(s)
 	if err != nil {
 		return "", err

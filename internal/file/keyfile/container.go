@@ -1,24 +1,24 @@
 package keyfile
 
-import (
-	"errors"
-	"strings"
-)
+import "errors"
 
 // containers are files that people take for key files, known by their first bytes.
-var containers = []struct{ start, advice string }{
-	{"PK\x03\x04", "this is a spreadsheet or a ZIP archive; save the sheet as CSV with its cells as text, or unpack it"},
-	{"ÐÏ\x11à", "this is an old Excel workbook; save the sheet as CSV with its cells as text"},
-	{"\x1f‹", "this file is compressed; unpack it with gunzip"},
-	{"SQLite format 3", "this is a database; write a key file from it with `gbau hss export`"},
+var containers = []struct{ magic, advice string }{
+	{"\xd0\xcf\x11\xe0", "this is an old Excel workbook, or one with a password; save it as .xlsx without a password"},
+	{"\x1f\x8b", "this file is compressed; unpack it with gunzip"},
+	{"SQLite format 3", "this is a database; write a key file from it with `gbau hss export`, " +
+		"or from another program's with `sqlite3 FILE .dump`"},
 	{"-----BEGIN PGP", "this file is encrypted; decrypt it with gpg"},
+	{"%PDF-", "this is a PDF; ask for the keys as CSV or .xlsx"},
 }
 
-func detectContainer(_ *source, head string) (rowReader, error) {
+func isContainer(f *file) bool { return refuseContainer(f) != nil }
+
+func refuseContainer(f *file) error {
 	for _, c := range containers {
-		if strings.HasPrefix(head, c.start) {
-			return nil, errors.New(c.advice)
+		if f.startsWith(c.magic) {
+			return errors.New(c.advice)
 		}
 	}
-	return nil, errNotMine
+	return nil
 }

@@ -1,17 +1,19 @@
 package keyfile
 
 import (
-	"fmt"
+	"regexp"
 	"strings"
 	"unicode"
 
 	"golang.org/x/text/unicode/norm"
+
+	"example.com/gbau/internal/file/text"
 )
 
 // Field is a kind of column that gbau reads.
 type Field uint8
 
-// The fields of a key file. Every other column is passed over, PINs and OTA keys among them.
+// The fields of a key file. Every other column is passed over, PUKs and OTA keys among them.
 const (
 	unused Field = iota
 	IMSI
@@ -30,16 +32,26 @@ const (
 	UICC
 	Lifetime
 	Settings
-	opType     // says whether the operator key is OP or OPc
-	opOrOPc    // an operator key that opType explains
-	hexSQN     // an SQN in a format that writes it in hex
-	encryptedK // Ki under a transport key
-	version    // of our own format
+	PIN
+	noGBA        // says that the card has no GBA_U
+	mncDigits    // the MNC's length
+	opType       // says whether the operator key is OP or OPc
+	opOrOPc      // an operator key that opType explains
+	hexSQN       // an SQN in a format that writes it in hex
+	decimalSQN   // or in decimal
+	encryptedK   // Ki under a transport key
+	transportKey // names the key under which Ki is encrypted
+	encrypted    // says whether, or how, Ki is encrypted
+	version      // of our own format
+	rowCount     // of our own CSV, on its last row
+	// An unknown column that holds one of these would change the keys, so it is not just passed over.
+	strayAlgorithm
+	strayOPType
 	fieldCount
 )
 
 // Fields is a set of fields.
-type Fields uint32
+type Fields uint64
 
 // Has reports whether f is in the set.
 func (s Fields) Has(f Field) bool { return s&(1<<f) != 0 }
@@ -51,113 +63,69 @@ func (s *Fields) Add(fields ...Field) {
 	}
 }
 
-// fieldNames maps a column's name, in lower case and without punctuation, to its field.
+func (s *Fields) remove(f Field) { *s &^= 1 << f }
+
+// fieldNames maps a column's name, as plainName spells it, to its field.
 var fieldNames = map[string]Field{
 	"imsi": IMSI, "supi": IMSI,
 	"iccid": ICCID,
 	"impi":  IMPI,
 	"mnc":   MNC,
-	"auth":  Algorithm, "algorithm": Algorithm,
-	"k": K, "ki": K, "key": K,
+	"auth":  Algorithm,
+	"k":     K, "ki": K, "key": K,
 	"op": OP, "top": OP,
 	"opc": OPc, "topc": OPc,
 	"opopc": opOrOPc, "opvalue": opOrOPc,
-	"optype": opType,
-	"reslen": RESLength, "reslength": RESLength,
-	"iterations": Iterations,
-	"amf":        AMF,
-	"sqn":        SQN, "sqndec": SQN, "sqnhex": hexSQN,
+	"optype": opType, "opcodetype": opType, "operatorcodetype": opType,
+	"amf": AMF, "authenticationmanagementfield": AMF,
+	"sqn": SQN, "sqnhex": hexSQN, "sqndec": decimalSQN, "sqndecimal": decimalSQN,
 	"mask": Mask,
 	"uicc": UICC, "uicctype": UICC,
-	"lifetime":    Lifetime,
-	"settings":    Settings,
-	"eki":         encryptedK,
+	"lifetime": Lifetime,
+	"settings": Settings,
+	"pin":      PIN, "pin1": PIN, "chv1": PIN,
 	"gbauversion": version,
+	"gbaurows":    rowCount,
 }
 
-// fieldNamed knows a name however it is spelled: "OP_Type", " opType ", "Ki (hex)".
-func fieldNamed(name string) Field {
-	name = strings.Map(func(r rune) rune {
+// fieldPatterns know the fields that people name in many ways. To miss one of these would store wrong keys.
+var fieldPatterns = []struct {
+	field   Field
+	pattern func() *regexp.Regexp
+}{
+	{Algorithm, text.Pattern(`^((auth|authentication|aka|u?sim|3g|4g|5g|umts|lte)*(alg|algo|algorithm)(id|name|type|set|3g|4g)?)$`)},
+	{mncDigits, text.Pattern(`^(mnc(len|length|size|digits)|(len|length|size|digits)(of|in)?mnc)$`)},
+	{RESLength, text.Pattern(`^(x?res(len|length|size|bytes)(bytes)?)$`)},
+	{Iterations, text.Pattern(`^((tuak|keccak)*(iter|iterations))$`)},
+	{encryptedK, text.Pattern(`^((e|enc|wrapped)ki|(encrypted|ciphered)(k|ki|key)|ki(enc|wrapped))$`)},
+	{transportKey, text.Pattern(`^(\w*(transport(key|index|id)|keyencryptionkey|wrappingkey)\w*|(tk|kek|k4)(index|idx|id|label|name|version|no|sno|ref|number)?)$`)},
+	{encrypted, text.Pattern(`^((is)?(k|ki|keys?|opc)?(is)?(encrypted|ciphered|encryption(algo|algorithm|method|type|flag|key\w*)?))$`)},
+}
+
+// plainName is a name in lower case and without punctuation.
+func plainName(name string) string {
+	return strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
 			return unicode.ToLower(r)
 		}
 		return -1
 	}, norm.NFKC.String(name))
+}
+
+// fieldNamed knows a name however it is spelled: "OP_Type", " opType ", "Ki (hex)".
+func fieldNamed(name string) Field {
+	name = plainName(name)
 	if f, ok := fieldNames[name]; ok {
 		return f
 	}
-	return fieldNames[strings.TrimSuffix(name, "hex")]
-}
-
-// A cell is one value as the file spells it, and where it stands.
-type cell struct {
-	text   string
-	name   string // of its column
-	column int    // from 1; 0 in formats without columns
-	line   int    // 0 if it is the row's
-}
-
-// A row is what every format is reduced to before its values are read.
-type row struct {
-	line  int
-	cells [fieldCount]cell
-}
-
-// set puts a value in its place. A field may stand twice only with one value.
-func (r *row) set(f Field, c cell) error {
-	if f == unused {
-		return nil
+	name = strings.TrimSuffix(name, "hex")
+	if f, ok := fieldNames[name]; ok {
+		return f
 	}
-	c.text = unwrap(c.text)
-	old := r.cells[f]
-	switch {
-	case old.text == "":
-		r.cells[f] = c
-	case c.text != "" && !strings.EqualFold(c.text, old.text):
-		return c.refuse(r.line, fmt.Errorf("it differs from %q, which names the same thing; remove one of them", old.name))
-	}
-	return nil
-}
-
-func (r *row) refuse(f Field, err error) error { return r.cells[f].refuse(r.line, err) }
-
-func (c cell) refuse(line int, err error) error {
-	if c.line != 0 {
-		line = c.line
-	}
-	return &Error{Line: line, Column: c.column, Name: c.name, Err: err}
-}
-
-// An Error is a refusal, with its place in the file. It never holds a key.
-type Error struct {
-	Line   int
-	Column int    // from 1; 0 in formats without columns
-	Name   string // of the column
-	Err    error
-}
-
-func (e *Error) Error() string {
-	switch {
-	case e.Column > 0 && e.Name != "":
-		return fmt.Sprintf("line %d, column %d (%s): %v", e.Line, e.Column, e.Name, e.Err)
-	case e.Column > 0:
-		return fmt.Sprintf("line %d, column %d: %v", e.Line, e.Column, e.Err)
-	case e.Name != "":
-		return fmt.Sprintf("line %d, field %s: %v", e.Line, e.Name, e.Err)
-	}
-	return fmt.Sprintf("line %d: %v", e.Line, e.Err)
-}
-
-func (e *Error) Unwrap() error { return e.Err }
-
-// label is a known column's name, fit to be printed.
-func label(name string) string {
-	name = strings.Map(func(r rune) rune {
-		if r < ' ' || r > '~' {
-			return -1
+	for _, p := range fieldPatterns {
+		if p.pattern().MatchString(name) {
+			return p.field
 		}
-		return r
-	}, name)
-	name = strings.Trim(name, ` "'#[]`)
-	return name[:min(len(name), 24)]
+	}
+	return unused
 }

@@ -12,7 +12,7 @@ import (
 // Given neither, it returns the file's only subscriber.
 func (r *Reader) Find(imsi gba.IMSI, iccid string) (Record, error) {
 	var byIMSI, byICCID, last Record
-	var count, sameICCID int
+	var count, sameICCID, longestPIN int
 	iccid = strings.TrimRight(iccid, "fF")
 	for rec, err := range r.All() {
 		if err != nil {
@@ -20,6 +20,7 @@ func (r *Reader) Find(imsi gba.IMSI, iccid string) (Record, error) {
 		}
 		count++
 		last = rec
+		longestPIN = max(longestPIN, len(rec.PIN))
 		if rec.IMSI == imsi {
 			byIMSI = rec
 		}
@@ -30,9 +31,9 @@ func (r *Reader) Find(imsi gba.IMSI, iccid string) (Record, error) {
 	}
 	switch {
 	case byIMSI.Line > 0:
-		return byIMSI, nil
+		return byIMSI.withPINOf(longestPIN), nil
 	case sameICCID == 1:
-		return byICCID, nil
+		return byICCID.withPINOf(longestPIN), nil
 	case imsi == "" && iccid == "" && count == 1:
 		return last, nil
 	case imsi == "" && iccid == "":
@@ -48,6 +49,14 @@ func (r *Reader) Find(imsi gba.IMSI, iccid string) (Record, error) {
 		wanted = append(wanted, "ICCID "+iccid)
 	}
 	return Record{}, fmt.Errorf("%w %s (subscribers read: %d)", ErrNotFound, strings.Join(wanted, " or "), count)
+}
+
+// withPINOf drops a PIN that is shorter than the others of its file, since it may have lost a leading zero.
+func (r Record) withPINOf(digits int) Record {
+	if r.PIN != "" && len(r.PIN) < digits {
+		r.losePIN()
+	}
+	return r
 }
 
 // Errors of Find.

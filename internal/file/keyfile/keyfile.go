@@ -17,7 +17,7 @@ const (
 	// formatVersion is that of the files that we write.
 	formatVersion = 1
 
-	maxRecord = 256 << 10 // bytes in one line, JSON object or YAML document
+	maxRecord = 256 << 10 // bytes in one row of a table, or one YAML document
 	headSize  = 256 << 10 // the header or first row must be within this
 	headLines = 1000
 )
@@ -43,13 +43,15 @@ type Record struct {
 	Mode      gba.Mode
 	Lifetime  time.Duration
 	Settings  []gba.USS // may be shared between records
+	PIN       string    // empty also if it was damaged
+	LostPIN   bool      // it was damaged, as when a spreadsheet drops a leading zero
 }
 
 // A Reader reads one key file.
 type Reader struct {
-	in       *source
+	in       io.Reader
+	out      output
 	defaults aka.Params
-	format   string
 	seen     map[uint64]sighting
 	repeats  int
 	first    row      // its cells say where each field stands
@@ -62,53 +64,65 @@ type Reader struct {
 
 // NewReader reads from r. defaults, apart from its K, fills in what a row leaves out.
 func NewReader(r io.Reader, defaults aka.Params) *Reader {
-	return &Reader{in: newSource(r), defaults: defaults, seen: map[uint64]sighting{}}
+	return &Reader{in: r, defaults: defaults, seen: map[uint64]sighting{}}
 }
 
 // Format names the file's format, once reading has begun.
-func (r *Reader) Format() string { return r.format }
+func (r *Reader) Format() string { return r.out.format }
 
 // Repeats is the number of rows so far that only repeated an earlier one.
 func (r *Reader) Repeats() int { return r.repeats }
 
+// PassedOver is the number of entries so far that can never do AKA, such as a subscriber with only a 2G key.
+func (r *Reader) PassedOver() int { return r.out.passedOver }
+
+// errStopped ends a kind's reader when the caller of All has had enough.
+var errStopped = errors.New("stopped")
+
 // All yields each subscriber once, or ends with an error. It can be used once.
 func (r *Reader) All() iter.Seq2[Record, error] {
 	return func(yield func(Record, error) bool) {
-		if err := r.each(func(rec Record) bool { return yield(rec, nil) }); err != nil {
+		r.out.emit = func(current *row) error { return r.take(current, yield) }
+		if err := r.read(); err != nil && !errors.Is(err, errStopped) {
 			yield(Record{}, err)
 		}
 		r.seen = nil
 	}
 }
 
-func (r *Reader) each(visit func(Record) bool) error {
-	rows, err := detect(r.in)
+func (r *Reader) read() error {
+	f, err := newFile(r.in, &r.out)
 	if err != nil {
 		return err
 	}
-	r.format = rows.name()
-	current := new(row)
-	for {
-		err := rows.next(current)
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if err != nil {
-			return err
-		}
-		rec, err := r.record(current)
-		if err != nil {
-			return err
-		}
-		r.notePlaces(current)
-		first, err := r.remember(&rec, current)
-		if err != nil {
-			return err
-		}
-		if first && !visit(rec) {
-			return nil
-		}
+	if err := f.read(); err != nil {
+		return err
 	}
+	if r.out.rows == 0 && r.out.passedOver > 0 {
+		return fmt.Errorf("none of the file's %d entries has an IMSI and a key for AKA", r.out.passedOver)
+	}
+	return nil
+}
+
+func (r *Reader) take(current *row, yield func(Record, error) bool) error {
+	if current.isOnly2G() {
+		r.out.passedOver++
+		return nil
+	}
+	rec, err := r.record(current)
+	if err != nil {
+		return err
+	}
+	r.out.rows++
+	r.notePlaces(current)
+	first, err := r.remember(&rec, current)
+	if err != nil {
+		return err
+	}
+	if first && !yield(rec, nil) {
+		return errStopped
+	}
+	return nil
 }
 
 func (r *Reader) notePlaces(current *row) {
@@ -131,12 +145,4 @@ func (r *Reader) Refuse(line int, f Field, err error) error {
 		return &Error{Line: line, Err: err}
 	}
 	return &Error{Line: line, Column: c.column, Name: c.name, Err: err}
-}
-
-func checkVersion(text string) error {
-	n, err := parseDecimal(text, 1<<16)
-	if err == nil && n > formatVersion {
-		return fmt.Errorf("the file has version %d, and this gbau reads only up to %d; use a newer gbau", n, formatVersion)
-	}
-	return err
 }

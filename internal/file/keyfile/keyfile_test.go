@@ -13,6 +13,7 @@ import (
 	"testing"
 	"testing/iotest"
 	"time"
+	"unicode/utf8"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -66,6 +67,16 @@ func expected(t *testing.T) (op []byte, subscribers []truth) {
 	return file.OP, file.Subscribers
 }
 
+func passedOver(t *testing.T, name string) int {
+	var file struct {
+		Files map[string]struct {
+			PassedOver int `json:"passed_over"`
+		}
+	}
+	require.NoError(t, json.Unmarshal([]byte(sample(t, "keys/expected.json")), &file))
+	return file.Files[filepath.Base(name)].PassedOver
+}
+
 // samples lists the subscribers of each file, and the optional fields that it holds.
 var samples = map[string]struct{ format, subscribers, holds string }{
 	"keys/hlr_auc_gw.milenage_db":      {"hlr_auc_gw", "012", "amf sqn"},
@@ -80,6 +91,17 @@ var samples = map[string]struct{ format, subscribers, holds string }{
 	"keys/ueransim-op.yaml":            {"UERANSIM YAML", "1", "amf mnc"},
 	"keys/ueransim-opc-mnc3.yaml":      {"UERANSIM YAML", "2", "amf mnc"},
 	"keys/vendor-ki-only.out":          {"vendor .out", "012", "iccid"},
+	"keys/amarisoft-ue_db.cfg":         {"Amarisoft ue_db", "012", "amf sqn"},
+	"keys/fhoss-dump.sql":              {"FHoSS SQL", "012", "amf sqn impi gba_u"},
+	"keys/free5gc.jsonl":               {"free5GC or OAI 5G JSON", "012", "amf sqn"},
+	"keys/free5gc-nested.jsonl":        {"free5GC or OAI 5G JSON", "012", "amf sqn"},
+	"keys/magma-subscribers.json":      {"Magma JSON", "012", ""},
+	"keys/oai-4g.sql":                  {"OAI 4G SQL", "012", "sqn"},
+	"keys/oai-5g.sql":                  {"free5GC or OAI 5G SQL", "012", "amf sqn"},
+	"keys/open5gs-mongo-shell.txt":     {"MongoDB shell output", "012", "amf sqn"},
+	"keys/open5gs-mongosh.txt":         {"MongoDB shell output", "012", "amf sqn"},
+	"keys/osmo-hlr-dump.sql":           {"osmo-hlr SQL", "012", "sqn"},
+	"variants/keys.xlsx":               {"an Excel workbook", "012", "iccid"},
 	"damaged/bom-semicolon-intact.csv": {"CSV", "012", "iccid"},
 }
 
@@ -98,6 +120,7 @@ func TestSamples(t *testing.T) {
 				records = append(records, r)
 			}
 			assert.Equal(t, s.format, reader.Format())
+			assert.Equal(t, passedOver(t, name), reader.PassedOver())
 			if name == "keys/srsran-user_db.csv" {
 				assert.Equal(t, Entry{
 					IMSI: "001010000000004", Algorithm: aka.XOR, K: testenv.Hex("B8ECF06D9DFEA7991C2B3516640F386C"), OPc: text.Hex{},
@@ -114,7 +137,7 @@ func TestSamples(t *testing.T) {
 				if strings.Contains(s.holds, "amf") {
 					want.AMF = truth.AMF
 				}
-				if strings.Contains(s.holds, "sqn") && (n != 1 || !strings.Contains(name, "open5gs")) {
+				if strings.Contains(s.holds, "sqn") && (n != 1 || s.format != "JSON" || !strings.Contains(name, "open5gs")) {
 					want.SQN = truth.SQN
 				}
 				if strings.Contains(s.holds, "iccid") {
@@ -122,6 +145,13 @@ func TestSamples(t *testing.T) {
 				}
 				if strings.Contains(s.holds, "mnc") {
 					mncLength = len(truth.MNC)
+				}
+				if strings.Contains(s.holds, "impi") {
+					want.IMPI = truth.IMSI.IMPI(2)
+					mncLength = 2
+				}
+				if strings.Contains(s.holds, "gba_u") {
+					want.UICC = gba.ModeU
 				}
 				if n == 1 && s.format == "hlr_auc_gw" {
 					want.RESLength = 4
@@ -172,11 +202,17 @@ func TestSamplesAsPeopleSaveThem(t *testing.T) {
 		"short numbers":  eachCell(`,(?:000(0)|00000000(1000)|0(1)|0(12))\b`, ",$1$2$3$4"),
 	}
 	for name := range samples {
+		if !utf8.ValidString(sample(t, name)) {
+			continue // raw bytes do not survive an editor
+		}
 		clean := strings.ReplaceAll(strings.TrimPrefix(sample(t, name), "\uFEFF"), "\r", "")
 		want, err := read(clean, aka.Params{OP: op})
 		require.NoError(t, err)
 		try := func(variants map[string]func(string) string) {
 			for variant, change := range variants {
+				if variant == "lower case" && strings.Contains(name, "magma") {
+					continue // base64
+				}
 				got, err := read(change(clean), aka.Params{OP: op})
 				if assert.NoError(t, err, "%s, %s", name, variant) {
 					assert.Equal(t, values(want), values(got), "%s, %s", name, variant)
@@ -213,7 +249,7 @@ func TestForms(t *testing.T) {
 		"$I $K $O 8000 000000000020 # a remark":                                      32,
 		"Name,Auth,IMSI,Key,OP_Type,OP/OPc,AMF,SQN,QCI\nu,mil,$I,$K,op,$P,8000,20,9": 32,
 		"# The IMSI and key of each UE, in this\n# format: \"Name,Auth,IMSI,Key,OP_Type,OP/OPc,AMF,SQN,QCI,IP_alloc\"\nu,mil,$I,$K,opc,$O,8000,20,9,dynamic": 32,
-		`{"imsi":"$I","ki":"$K","opc":"$O","algo":"3","sqn":{"$numberInt":"5"},"sqn_note":[]}`:                                                               5,
+		`{"auc_id":1,"imsi":"$I","ki":"$K","opc":"$O","algo":"3","sqn":{"$numberInt":"5"},"sqn_note":[]}`:                                                    5,
 		`{"imsi":"$I","security":{"k":"$K","op_type":0,"op_value":"$O","amf":8000}}`:                                                                         0,
 		"supi: imsi-$I\nkey: $K\nop: $O\nopType: OPC\namf: 8000\n---\n":                                                                                      0,
 		"Transport_Key: none\nvar_out: IMSI/KI/OPC\n$I,$K,$O":                                                                                                0,
@@ -236,14 +272,14 @@ func TestRefusals(t *testing.T) {
 		sample(t, "keys/vendor-ki-only.out"):       `line 20: .*--op`,
 		sample(t, "keys/vendor-transport-key.out"): `line 9: .*transport key`,
 
-		"":                            "empty",
-		"PK\x03\x04":                  "spreadsheet",
-		"\xd0\xcf\x11\xe0":            "Excel",
-		"\x1f\x8b\x08\x00":            "gunzip",
-		`// x` + "\n" + `{"k": "$K"}`: "looks like JSON",
-		"hello\nworld":                "not a key file",
-		"imsi,kic1,opc\n$I,$K,$O":     "line 1: the header has no column named Ki",
-		"$I,$K,$O":                    "line 1: cannot tell which column",
+		"":                        "empty",
+		"PK\x03\x04":              "spreadsheet",
+		"\xd0\xcf\x11\xe0":        "Excel",
+		"\x1f\x8b\x08\x00":        "gunzip",
+		`x = {"k": "$K"}`:         "looks like JSON",
+		"hello\nworld":            "not a key file",
+		"imsi,kic1,opc\n$I,$K,$O": "line 1: the header has no column named Ki",
+		"$I,$K,$O":                "line 1: cannot tell which column",
 		"name,imsi,kic,kid,acc\nue,$I,$K,$O,0002":             "line 1: the header has no column named Ki",
 		"imsi,eki,opc\n$I,$K,$O":                              `line 2, column 2 \(eki\).*transport key`,
 		"imsi,k,ki,opc\n$I,$K,$O,$O":                          `column 3 \(ki\): it differs from "k"`,
@@ -397,7 +433,7 @@ func TestWhatIsWrittenReadsBack(t *testing.T) {
 }
 
 func FuzzKeyFile(f *testing.F) {
-	names, err := filepath.Glob("testdata/[kd]*/*")
+	names, err := filepath.Glob("testdata/[kdv]*/*")
 	require.NoError(f, err)
 	for _, name := range append(names, "testdata/version1.csv", "testdata/version1.json") {
 		f.Add(sample(f, strings.TrimPrefix(filepath.ToSlash(name), "testdata/")))

@@ -2,44 +2,46 @@ package keyfile
 
 import "errors"
 
-// A rowReader reads one kind of file.
-type rowReader interface {
-	name() string
-	// next reads the next subscriber's row, or returns io.EOF.
-	next(*row) error
+// A kind is one kind of file. Its detector sees the file's head. If that says "mine", the file
+// is this kind's, damaged or not.
+type kind struct {
+	detect func(*file) bool
+	read   func(*file) error
 }
 
-// A detector looks at the head of a file. It returns a reader for "mine", errNotMine,
-// or another error for "mine, but damaged".
-type detector func(in *source, head string) (rowReader, error)
-
-var errNotMine = errors.New("another kind of file")
-
-// detectors are tried in this order, the strict ones first. None is the fallback.
-var detectors = []detector{
-	detectContainer,
-	detectJSON,
-	detectUERANSIM,
-	detectVendor,
-	detectTable,
+// kinds are tried in this order, the strict ones first. None is the fallback.
+var kinds = []kind{
+	{isWorkbook, readWorkbook},
+	{isContainer, refuseContainer},
+	{isAmarisoft, readAmarisoft},
+	{isJSON, readJSON},
+	{isSQL, readSQL},
+	{isMongoShell, readMongoShell},
+	{isUERANSIM, readUERANSIM},
+	{isVendorFile, readVendorFile},
+	{isTable, readTable},
 }
+
+// shapes are the tables that have no header.
+var shapes = []shape{srsRAN, srsRANWithoutAuth, srsRANFiveColumns, hlrAucGw, pySim}
+
+// schemas are the programs that have names of their own, whether in JSON, SQL or a header.
+var schemas = []*schema{cardFile, magma, free5GC, pyHSS, open5GS}
+
+// databases are the cores whose SQL needs more than names. The last reads any table that has an IMSI and a key.
+var databases = []func(*file) database{osmoHLR, oai4G, fhoss, anyDatabase}
 
 var errUnknownFormat = errors.New("no keys found: this is not a key file that gbau knows; " +
 	"a CSV file needs a header that names IMSI, Ki and OPc (or OP)")
 
-func detect(in *source) (rowReader, error) {
-	head, err := in.head()
-	if err != nil {
-		return nil, err
+func (f *file) read() error {
+	if isEmpty(f.head) {
+		return errors.New("the file is empty")
 	}
-	if isEmpty(head) {
-		return nil, errors.New("the file is empty")
-	}
-	for _, detect := range detectors {
-		rows, err := detect(in, head)
-		if !errors.Is(err, errNotMine) {
-			return rows, err
+	for _, k := range kinds {
+		if k.detect(f) {
+			return k.read(f)
 		}
 	}
-	return nil, errUnknownFormat
+	return errUnknownFormat
 }

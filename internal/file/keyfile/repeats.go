@@ -41,17 +41,22 @@ func (r *Reader) remember(rec *Record, row *row) (first bool, err error) {
 	now := sight(rec, row)
 	before, ok := r.seen[key]
 	switch {
-	case !ok && len(r.seen) == MaxRecords:
-		return false, &Error{Line: rec.Line, Err: fmt.Errorf("the file has more than %d subscribers; split it", MaxRecords)}
 	case !ok:
 		r.seen[key] = now
-		return true, nil
+		return true, checkCount(len(r.seen), rec.Line)
 	case before.sum == now.sum:
 		r.repeats++
 		return false, nil
 	}
 	return false, row.refuse(differing(before, now, row), fmt.Errorf(
 		"IMSI %s is also on line %d, with another value; remove the row that is wrong", rec.IMSI, before.line))
+}
+
+func checkCount(subscribers, line int) error {
+	if subscribers > MaxRecords {
+		return &Error{Line: line, Err: fmt.Errorf("the file has more than %d subscribers; split it", MaxRecords)}
+	}
+	return nil
 }
 
 func differing(before, now sighting, row *row) Field {
@@ -64,6 +69,8 @@ func differing(before, now sighting, row *row) Field {
 			f, _, _ = row.operatorKey()
 		case f == SQN && row.cells[hexSQN].text != "":
 			f = hexSQN
+		case f == SQN && row.cells[decimalSQN].text != "":
+			f = decimalSQN
 		}
 		return f
 	}

@@ -1,115 +1,176 @@
 package keyfile
 
 import (
+	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strings"
+
+	"example.com/gbau/internal/file/text"
 )
 
-// A table reads rows of cells: CSV, or words between blanks.
+// isTable knows CSV, and words between blanks: by a header, or by a key in a line.
+func isTable(f *file) bool {
+	_, err := findLayout(f.firstLines())
+	return !errors.Is(err, errUnknownFormat)
+}
+
+func readTable(f *file) error {
+	l, err := findLayout(f.firstLines())
+	if err != nil {
+		return err
+	}
+	return readRows(f, l)
+}
+
+// A table reads the rows under a layout.
 type table struct {
 	layout
-	in    *source
-	cells func() (cells []string, line int, err error)
+	out *output
+	in  *lineReader
+	csv *csv.Reader // nil between blanks
+	row row
+	end ending
 }
 
-func detectTable(in *source, head string) (rowReader, error) {
-	l, err := findLayout(firstLines(head))
-	if err != nil {
-		return nil, err
-	}
-	return newTable(in, l)
-}
-
-func firstLines(head string) []string {
-	lines := strings.SplitN(head, "\n", headLines+1)
-	return lines[:min(len(lines), headLines)]
-}
-
-func (t *table) name() string { return t.format }
-
-func newTable(in *source, l layout) (rowReader, error) {
+func readRows(f *file, l layout) error {
+	f.format = l.format
+	l.noteColumns(&f.columns)
+	t := &table{layout: l, out: f.output, in: newLineReader(f.text()), end: ending{line: l.skip}}
 	for range l.skip {
-		if _, err := in.line(); err != nil && !errors.Is(err, io.EOF) {
-			return nil, err
+		if _, err := t.in.line(); err != nil && !errors.Is(err, io.EOF) {
+			return err
 		}
 	}
-	t := &table{layout: l, in: in}
-	if l.separator == ' ' {
-		n := l.skip
-		t.cells = func() ([]string, int, error) {
-			n++
-			line, err := in.line()
-			return split(line, ' '), n, err
-		}
-		return t, nil
+	if l.separator != ' ' {
+		t.csv = newCSVReader(t.in, l.separator)
+		t.csv.Comment = '#'
 	}
-	c := newCSVReader(in, l.separator)
-	c.Comment = '#'
-	t.cells = func() ([]string, int, error) {
-		cells, err := c.Read()
+	for {
+		cells, line, err := t.nextCells()
+		if errors.Is(err, io.EOF) {
+			return t.end.check(&t.layout, t.in.midLine)
+		}
 		if err != nil {
-			return nil, 0, err
+			return err
 		}
-		line, _ := c.FieldPos(0)
-		return cells, l.skip + line, nil
+		if err := t.take(cells, line); err != nil {
+			return err
+		}
 	}
-	return t, nil
+}
+
+func (t *table) nextCells() (cells []string, line int, err error) {
+	t.in.startRow()
+	if t.csv == nil {
+		words, err := t.in.line()
+		return split(words, ' '), t.in.lines, err
+	}
+	cells, err = t.csv.Read()
+	if err != nil {
+		return nil, 0, err
+	}
+	line, _ = t.csv.FieldPos(0)
+	return cells, t.skip + line, nil
 }
 
 // footer matches the sums, counts and rules that spreadsheets and database clients put among the rows.
-var footer = regexp.MustCompile(`(?i)^\W*(((grand |sub)?total|sum|count)\b|\d{1,8} (rows?|records?)\W*$|$)`)
+var footer = text.Pattern(`(?i)^\W*(((grand |sub)?total|sum|count)\b|\d{1,8} (rows?|records?)\W*$|$)`)
 
-func (t *table) next(r *row) error {
-	for {
-		t.in.startRecord()
-		cells, line, err := t.cells()
-		if err != nil {
-			return err
+func (t *table) take(all []string, line int) error {
+	cells := trimEmpty(all)
+	if len(cells) == 0 || isComment(cells[0]) {
+		return nil
+	}
+	r := &t.row
+	*r = row{line: line}
+	err := t.fill(r, cells)
+	if imsi := r.cells[IMSI].text; len(imsi) <= 5 || !isDigits(imsi) {
+		if l := headerLayout(cells); l.namesKeys() {
+			return t.changeHeader(l, line)
 		}
-		cells = trimEmpty(cells)
-		if len(cells) == 0 || isComment(cells[0]) {
-			continue
-		}
-		*r = row{line: line}
-		err = t.fill(r, cells)
-		if imsi := r.cells[IMSI].text; len(imsi) > 5 && isDigits(imsi) {
-			return err
-		}
-		// Files that were joined repeat their header, perhaps with other columns.
-		if l, ok := headerLayout(cells); ok {
-			if t.format == formatHLR {
-				l.sqnInHex()
-			}
-			t.names = l.names
-			t.fields = l.fields
-			t.header = true
-		} else if !footer.MatchString(strings.Join(cells, " ")) || looksLikeKey(r.cells[K].text) {
-			return err
+		if footer().MatchString(strings.Join(cells, " ")) && !looksLikeKey(r.cells[K].text) {
+			return nil
 		}
 	}
+	if err != nil {
+		return err
+	}
+	if err := t.end.add(r, len(all) < t.present); err != nil {
+		return err
+	}
+	return t.out.emit(r)
+}
+
+// changeHeader goes on with the second of two files that were joined, which may have other columns.
+func (t *table) changeHeader(l layout, line int) error {
+	if err := t.end.check(&t.layout, false); err != nil {
+		return err
+	}
+	if t.format == formatHLR {
+		l.sqnInHex()
+	}
+	l.format = t.format
+	l.separator = t.separator
+	l.skip = t.skip
+	l.noteColumns(&t.out.columns)
+	t.layout = l
+	t.end = ending{line: line}
+	return nil
 }
 
 func (t *table) fill(r *row, cells []string) error {
-	for i, f := range t.fields {
-		c := cell{name: t.names[i], column: i + 1}
+	for i, c := range t.columns {
+		value := cell{name: t.names[i], column: i + 1}
 		if i < len(cells) {
-			c.text = cells[i]
+			value.text = cells[i]
 		}
-		if err := r.set(f, c); err != nil {
+		if err := c.put(r, value); err != nil {
 			return err
 		}
 	}
-	for i, text := range cells {
-		if strings.Contains(text, "\n") && keyInText.MatchString(text) {
+	for i, content := range cells {
+		if strings.Contains(content, "\n") && keyInText().MatchString(content) {
 			return &Error{Line: r.line, Column: i + 1, Err: errors.New("a quote is not closed, so the cell swallows the rows below")}
 		}
 	}
-	if t.header && len(cells) > len(t.fields) {
-		return &Error{Line: r.line, Column: len(t.fields) + 1, Err: fmt.Errorf(
-			"the row has %d cells and the header %d; put quotes around a cell that holds the separator", len(cells), len(t.fields))}
+	if t.header && len(cells) > len(t.columns) {
+		return &Error{Line: r.line, Column: len(t.columns) + 1, Err: fmt.Errorf(
+			"the row has %d cells and the header %d; put quotes around a cell that holds the separator", len(cells), len(t.columns))}
 	}
 	return nil
+}
+
+func isComment(line string) bool {
+	return strings.HasPrefix(strings.TrimLeftFunc(line, func(r rune) bool { return isBlank(r) || r == '"' }), "#")
+}
+
+func trimEmpty(cells []string) []string {
+	for len(cells) > 0 && isEmpty(cells[len(cells)-1]) {
+		cells = cells[:len(cells)-1]
+	}
+	return cells
+}
+
+func split(line string, separator rune) []string {
+	if separator == ' ' {
+		line, _, _ = strings.Cut(line, " #")
+		return strings.Fields(line)
+	}
+	if !strings.ContainsRune(line, separator) {
+		return nil
+	}
+	cells, _ := newCSVReader(strings.NewReader(line), separator).Read() // a line that is no CSV has no cells
+	return cells
+}
+
+func newCSVReader(r io.Reader, separator rune) *csv.Reader {
+	c := csv.NewReader(r)
+	c.Comma = separator
+	c.FieldsPerRecord = -1
+	c.LazyQuotes = true
+	c.TrimLeadingSpace = separator != '\t'
+	c.ReuseRecord = true
+	return c
 }

@@ -2,49 +2,48 @@ package keyfile
 
 import (
 	"errors"
-	"regexp"
+	"slices"
 	"strings"
+
+	"example.com/gbau/internal/file/text"
 )
 
-var (
-	varOut       = regexp.MustCompile(`(?i)^\W*var_out\s*:(.*)`)
-	transportKey = regexp.MustCompile(`(?i)^\W*transport[ _]*key[\w ]*[:=](.*)`)
+var varOut = text.Pattern(`(?i)^\W*var_out\s*:(.*)`)
 
-	errEncrypted = errors.New("the Ki values are encrypted under a transport key, and gbau cannot decrypt them; " +
-		"ask the vendor for a file with the keys in the clear")
-)
+// isVendorFile knows the .out file that comes with a batch of cards.
+func isVendorFile(f *file) bool {
+	return strings.Contains(f.lowerHead, "var_out") && slices.ContainsFunc(f.firstLines(), varOut().MatchString)
+}
 
-// detectVendor reads the head of a card vendor's .out file.
-func detectVendor(in *source, head string) (rowReader, error) {
-	lines := firstLines(head)
-	var encrypted error
-	for i, line := range lines {
-		if m := transportKey.FindStringSubmatch(line); m != nil && unwrap(strings.Trim(m[1], " \t,;")) != "" {
-			encrypted = &Error{Line: i + 1, Err: errEncrypted}
-		}
-		m := varOut.FindStringSubmatch(line)
-		if m == nil {
-			continue
-		}
-		if encrypted != nil {
-			return nil, encrypted
-		}
-		l, ok := headerLayout(strings.FieldsFunc(m[1], func(r rune) bool { return r == '/' || r == ',' || r == ';' || isBlank(r) }))
-		if !ok {
-			return nil, &Error{Line: i + 1, Err: errors.New("var_Out does not name both IMSI and KI")}
-		}
-		l.format = "vendor .out"
-		l.separator = ' '
-		l.skip = i + 1
-		for _, below := range lines[i+1:] {
-			if longNumber.MatchString(below) {
-				if at := strings.IndexAny(below, ",;"); at >= 0 {
-					l.separator = rune(below[at])
-				}
-				break
-			}
-		}
-		return newTable(in, l)
+func readVendorFile(f *file) error {
+	l, err := vendorLayout(f.firstLines())
+	if err != nil {
+		return err
 	}
-	return nil, errNotMine
+	return readRows(f, l)
+}
+
+func vendorLayout(lines []string) (layout, error) {
+	at := slices.IndexFunc(lines, varOut().MatchString)
+	if err := checkTitles(lines[:at]); err != nil {
+		return layout{}, err
+	}
+	isSeparator := func(r rune) bool { return r == '/' || r == ',' || r == ';' || isBlank(r) }
+	l := headerLayout(strings.FieldsFunc(varOut().FindStringSubmatch(lines[at])[1], isSeparator))
+	if !l.namesKeys() {
+		return layout{}, &Error{Line: at + 1, Err: errors.New("var_Out does not name both IMSI and KI")}
+	}
+	l.format = "vendor .out"
+	l.skip = at + 1
+	l.separator = vendorSeparator(lines[at+1:])
+	return l, nil
+}
+
+func vendorSeparator(rows []string) rune {
+	if first := slices.IndexFunc(rows, longNumber().MatchString); first >= 0 {
+		if at := strings.IndexAny(rows[first], ",;"); at >= 0 {
+			return rune(rows[first][at])
+		}
+	}
+	return ' '
 }

@@ -3,4 +3,5 @@
 //	reader.go  encodings and line ends
 //	hex.go     hex as people type it
 //	safe.go    escaping for terminals
+//	pattern.go regular expressions that are compiled on first use
 package text

@@ -27,25 +27,36 @@ var encodings = []struct {
 	{"\xFE\xFF", "0.0.", unicode.UTF16(unicode.BigEndian, unicode.UseBOM)},
 }
 
-// NewReader streams r as UTF-8 with "\n" ending each line. It reads UTF-8, UTF-16 and UTF-32
-// with or without a byte-order mark, and takes bytes that are not UTF-8 as Windows-1252.
-func NewReader(r io.Reader) io.Reader {
-	buffered := bufio.NewReader(r)
-	head, _ := buffered.Peek(4) // an error comes again on Read
+// wideEncoding returns the UTF-16 or UTF-32 that a file starts in, or nil.
+func wideEncoding(r *bufio.Reader) encoding.Encoding {
+	head, _ := r.Peek(4) // an error comes again on Read
 	zeros := bytes.Repeat([]byte{'.'}, len(head))
 	for i, b := range head {
 		if b == 0 {
 			zeros[i] = '0'
 		}
 	}
-	r = buffered
 	for _, e := range encodings {
 		if bytes.HasPrefix(head, []byte(e.mark)) || string(zeros) == e.zeros {
-			r = e.encoding.NewDecoder().Reader(buffered)
-			break
+			return e.encoding
 		}
 	}
-	return transform.NewReader(r, &cleaner{})
+	return nil
+}
+
+// NewByteReader turns UTF-16 and UTF-32 into UTF-8, and leaves any other file's bytes as they are.
+func NewByteReader(r io.Reader) io.Reader {
+	buffered := bufio.NewReader(r)
+	if wide := wideEncoding(buffered); wide != nil {
+		return wide.NewDecoder().Reader(buffered)
+	}
+	return buffered
+}
+
+// NewReader streams r as UTF-8 with "\n" ending each line. It reads UTF-8, UTF-16 and UTF-32
+// with or without a byte-order mark, and takes bytes that are not UTF-8 as Windows-1252.
+func NewReader(r io.Reader) io.Reader {
+	return transform.NewReader(NewByteReader(r), &cleaner{})
 }
 
 // cleaner mends bytes that are not UTF-8, and drops byte-order marks (joined files

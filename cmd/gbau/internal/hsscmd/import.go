@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -26,9 +27,11 @@ func NewImport() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "import FILE --db DB",
 		Short: "Load subscribers from a key file",
-		Long: `Reads a key file, or standard input for "-": CSV with a header, pySim's CSV, srsRAN's
-user_db.csv, hlr_auc_gw's database, Open5GS's and PyHSS's JSON, UERANSIM's YAML, a
-vendor's .out file, or our own export. The format and the encoding are detected.
+		Long: `Reads a key file, or standard input for "-": CSV or .xlsx with a header, a vendor's
+.out file, the files of pySim, srsRAN, hlr_auc_gw, UERANSIM and Amarisoft, the JSON
+of Open5GS, free5GC, Magma and PyHSS, SQL of osmo-hlr, OAI and FHoSS, a card file,
+or our own export. The format and the encoding are detected, and a layout that is
+not known is refused. The summary says which columns were used.
 
 Either every subscriber is stored or none is. Flags fill in what the file leaves
 out. A subscriber who is already stored keeps what neither gives, and never gets
@@ -100,6 +103,15 @@ func printImport(w io.Writer, r provision.Report) {
 	}
 	fmt.Fprintf(w, "%s %s from %s: %d added, %d updated, %d unchanged.\n",
 		verb, cli.SubscriberCount(r.Added+r.Updated+r.Unchanged), r.Format, r.Added, r.Updated, r.Unchanged)
+	if len(r.ColumnsUsed) > 0 {
+		fmt.Fprintf(w, "Columns used: %s.\n", strings.Join(r.ColumnsUsed, ", "))
+	}
+	if len(r.ColumnsPassedOver) > 0 {
+		fmt.Fprintf(w, "Columns passed over: %s.\n", strings.Join(r.ColumnsPassedOver, ", "))
+	}
+	if r.PassedOver > 0 {
+		fmt.Fprintf(w, "Entries that cannot do AKA, and are passed over: %d.\n", r.PassedOver)
+	}
 	if r.Repeated > 0 {
 		fmt.Fprintf(w, "Rows that only repeat an earlier one: %d.\n", r.Repeated)
 	}

@@ -35,6 +35,10 @@ type Report struct {
 	SQNsKept  int    `json:"sqns_kept"`
 	// LostICCIDs counts the subscribers whose ICCID was damaged, and so was left out.
 	LostICCIDs int `json:"damaged_iccids"`
+	// PassedOver counts the entries that can never do AKA.
+	PassedOver        int      `json:"passed_over"`
+	ColumnsUsed       []string `json:"columns_used"`
+	ColumnsPassedOver []string `json:"columns_passed_over"`
 }
 
 type importer struct {
@@ -80,7 +84,20 @@ func Import(ctx context.Context, store *sqlstore.Store, file io.Reader, options 
 	if err != nil {
 		return Report{}, err
 	}
-	return Report{reader.Format(), im.DryRun, result.Added, result.Updated, result.Unchanged, reader.Repeats(), im.sqnsKept, im.lostICCIDs}, nil
+	used, passedOver := reader.Columns()
+	return Report{
+		Format:            reader.Format(),
+		DryRun:            im.DryRun,
+		Added:             result.Added,
+		Updated:           result.Updated,
+		Unchanged:         result.Unchanged,
+		Repeated:          reader.Repeats(),
+		SQNsKept:          im.sqnsKept,
+		LostICCIDs:        im.lostICCIDs,
+		PassedOver:        reader.PassedOver(),
+		ColumnsUsed:       used,
+		ColumnsPassedOver: passedOver,
+	}, nil
 }
 
 // place finds the line of a subscriber whom the store refused, and the column if it can.

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -75,31 +76,41 @@ func WriteJSON(w io.Writer, records iter.Seq2[Record, error], withKeys bool) err
 
 var csvHeader = strings.Fields("imsi impi iccid algorithm k opc res_length iterations amf sqn mask uicc lifetime settings gbau_version")
 
-// WriteCSV writes every field of each record, under a header.
+// WriteCSV writes every field of each record, under a header. A last column, gbau_rows, is empty but for
+// the last row, where it counts the rows: a reader that does not find it knows that the file was cut.
+// A file without rows has no such column.
 func WriteCSV(w io.Writer, records iter.Seq2[Record, error]) error {
 	out := csv.NewWriter(w)
-	if err := out.Write(csvHeader); err != nil {
-		return err
-	}
+	pending := csvHeader // each line waits until it is known whether another follows
+	last := "gbau_rows"
+	count := 0
 	for r, err := range records {
 		if err != nil {
 			return err
 		}
-		e := r.Entry(true)
-		settings, err := json.Marshal(e.Settings)
+		if err := out.Write(slices.Concat(pending, []string{last})); err != nil {
+			return err
+		}
+		pending, err = csvCells(r.Entry(true))
 		if err != nil {
 			return err
 		}
-		if err := out.Write([]string{
-			string(e.IMSI), asText(e.IMPI), e.ICCID, e.Algorithm.String(), hex.EncodeToString(e.K), hex.EncodeToString(e.OPc),
-			strconv.Itoa(e.RESLength), strconv.Itoa(e.Iterations), e.AMF.String(), strconv.FormatUint(uint64(e.SQN), 10),
-			e.Mask.String(), e.UICC.String(), strconv.Itoa(e.Lifetime), string(settings), strconv.Itoa(formatVersion),
-		}); err != nil {
-			return err
-		}
+		last = ""
+		count++
 	}
-	out.Flush()
-	return out.Error()
+	if count > 0 {
+		pending = append(pending, strconv.Itoa(count))
+	}
+	return out.WriteAll([][]string{pending})
+}
+
+func csvCells(e Entry) ([]string, error) {
+	settings, err := json.Marshal(e.Settings)
+	return []string{
+		string(e.IMSI), asText(e.IMPI), e.ICCID, e.Algorithm.String(), hex.EncodeToString(e.K), hex.EncodeToString(e.OPc),
+		strconv.Itoa(e.RESLength), strconv.Itoa(e.Iterations), e.AMF.String(), strconv.FormatUint(uint64(e.SQN), 10),
+		e.Mask.String(), e.UICC.String(), strconv.Itoa(e.Lifetime), string(settings), strconv.Itoa(formatVersion),
+	}, err
 }
 
 // asText keeps a spreadsheet from running a cell as a formula. Reading takes the mark off again.
@@ -108,4 +119,12 @@ func asText(s string) string {
 		return "'" + s
 	}
 	return s
+}
+
+func checkVersion(text string) error {
+	n, err := parseDecimal(text, 1<<16)
+	if err == nil && n > formatVersion {
+		return fmt.Errorf("the file has version %d, and this gbau reads only up to %d; use a newer gbau", n, formatVersion)
+	}
+	return err
 }

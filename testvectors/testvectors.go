@@ -7,6 +7,7 @@
 //	gba-u.json           GBA_U values and APDUs, computed and never run on a real card
 //	kdf-and-digest.json  NAF keys and HTTP Digest, from an independent implementation
 //	diameter.json        Zh and Zn messages
+//	gsup.json            GSUP, SWx and Cx, as osmo-hlr, Open5GS and PyHSS answered
 package testvectors
 
 import "embed"

@@ -125,12 +125,17 @@ var (
 	IntegrityKey          = tgpp("Integrity-Key", 626, HoldsKey).shownAs("IK")
 )
 
+// AVPs of Cx, besides those that Zh has from it.
+var (
+	VisitedNetwork = tgpp("Visited-Network-Identifier", 600, HoldsOctetText)
+	PublicIdentity = tgpp("Public-Identity", 601, HoldsText).unchecked()
+	ServerName     = tgpp("Server-Name", 602, HoldsText).unchecked().shownAs("S-CSCF")
+)
+
 // Peers send these with the M bit set, and nothing here depends on them.
 var (
 	_ = base("Firmware-Revision", 267, HoldsOpaque)
 	_ = base("Origin-State-Id", 278, HoldsNumber).unchecked()
-	_ = tgpp("Public-Identity", 601, HoldsOpaque)
-	_ = tgpp("Server-Name", 602, HoldsOpaque)
 	_ = tgpp("Supported-Features", 628, HoldsOpaque)
 )
 

@@ -1,20 +1,16 @@
 package zh
 
 import (
-	"fmt"
-	"slices"
 	"strings"
 	"unicode/utf8"
 
-	"example.com/gbau/aka"
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/auc"
 	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
 )
 
 const maxIMPI = 255
-
-var schemeAVP = diameter.AuthenticationScheme.Bytes([]byte(scheme))
 
 func (r *Request) encode(dialect gba.Dialect) diameter.AVPs {
 	avps := diameter.AVPs{diameter.UserName.Text(r.IMPI)}
@@ -22,8 +18,7 @@ func (r *Request) encode(dialect gba.Dialect) diameter.AVPs {
 		avps = append(avps, diameter.NumberAuthItems.Uint32(uint32(r.Vectors)))
 	}
 	if r.Resync != nil {
-		token := diameter.Authorization.Bytes(slices.Concat(r.Resync.RAND[:], r.Resync.AUTS[:]))
-		avps = append(avps, diameter.AuthDataItem.Group(schemeAVP, token))
+		avps = append(avps, auc.RequestItem(scheme, r.Resync))
 	}
 	if !r.GUSSTimestamp.IsZero() {
 		avps = append(avps, diameter.GUSSTimestamp.Time(r.GUSSTimestamp))
@@ -42,25 +37,12 @@ func decodeRequest(avps diameter.AVPs, dialect gba.Dialect) (*Request, error) {
 	if n, ok := avps.Uint32(diameter.NumberAuthItems); ok && dialects.Of(dialect).CountsVectors {
 		r.Vectors = int(min(n, MaxVectors))
 	}
-	item := avps.Group(diameter.AuthDataItem)
-	if token := item.Text(diameter.Authorization); token != "" {
-		r.Resync = new(Resync)
-		if !fill(token, r.Resync.RAND[:], r.Resync.AUTS[:]) {
-			return nil, item.Invalid(diameter.Authorization, "has %d bytes, and RAND with AUTS has 30", len(token))
-		}
+	resync, err := auc.ReadResync(avps.Group(diameter.AuthDataItem))
+	if err != nil {
+		return nil, err
 	}
+	r.Resync = resync
 	return r, nil
-}
-
-// fill spreads data over fields, if it has exactly their length.
-func fill(data string, fields ...[]byte) bool {
-	for _, field := range fields {
-		if len(data) < len(field) {
-			return false
-		}
-		data = data[copy(field, data):]
-	}
-	return data == ""
 }
 
 func (a *Answer) encode(dialect gba.Dialect) diameter.AVPs {
@@ -72,15 +54,7 @@ func (a *Answer) encode(dialect gba.Dialect) diameter.AVPs {
 		avps = append(avps, diameter.NumberAuthItems.Uint32(uint32(len(a.Vectors))))
 	}
 	for i := range a.Vectors {
-		v := &a.Vectors[i]
-		avps = append(avps, diameter.AuthDataItem.Group(
-			diameter.ItemNumber.Uint32(uint32(i+1)),
-			schemeAVP,
-			diameter.Authenticate.Bytes(slices.Concat(v.RAND[:], v.AUTN[:])),
-			diameter.Authorization.Bytes(v.XRES.Bytes()),
-			diameter.ConfidentialityKey.Bytes(v.CK[:]),
-			diameter.IntegrityKey.Bytes(v.IK[:]),
-		))
+		avps = append(avps, auc.VectorItem(uint32(i+1), scheme, &a.Vectors[i]))
 	}
 	if len(a.GUSS) > 0 {
 		avps = append(avps, diameter.UserSecSettings.Bytes(a.GUSS))
@@ -98,27 +72,11 @@ func decodeAnswer(avps diameter.AVPs) (*Answer, error) {
 		a.GUSS = []byte(guss)
 	}
 	for item := range avps.All(diameter.AuthDataItem) {
-		v, err := decodeVector(diameter.Members(item))
+		v, err := auc.ReadVector(diameter.Members(item), scheme)
 		if err != nil {
-			return nil, fmt.Errorf("%w: %w", ErrMalformed, err)
+			return nil, err
 		}
 		a.Vectors = append(a.Vectors, v)
 	}
 	return a, nil
-}
-
-func decodeVector(item diameter.AVPs) (v aka.Vector, err error) {
-	if name := item.Text(diameter.AuthenticationScheme); name != "" && !strings.EqualFold(name, scheme) {
-		return v, fmt.Errorf("its scheme is %.40q, not %s", name, scheme)
-	}
-	switch {
-	case !fill(item.Text(diameter.Authenticate), v.RAND[:], v.AUTN[:]):
-		return v, fmt.Errorf("%s must hold RAND and AUTN, 32 bytes", diameter.Authenticate.Name)
-	case !fill(item.Text(diameter.ConfidentialityKey), v.CK[:]):
-		return v, fmt.Errorf("%s must have 16 bytes", diameter.ConfidentialityKey.Name)
-	case !fill(item.Text(diameter.IntegrityKey), v.IK[:]):
-		return v, fmt.Errorf("%s must have 16 bytes", diameter.IntegrityKey.Name)
-	}
-	v.XRES, err = aka.NewRES([]byte(item.Text(diameter.Authorization)))
-	return v, err
 }

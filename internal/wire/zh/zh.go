@@ -7,6 +7,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/auc"
 	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
 )
@@ -15,7 +16,7 @@ import (
 var Application = diameter.Application{Name: "zh", ID: 16777221}
 
 const (
-	scheme = "Digest-AKAv1-MD5"
+	scheme = auc.SchemeDigestAKA
 
 	// MaxVectors is the most that one request in the draft dialect gets.
 	MaxVectors = 32
@@ -24,15 +25,15 @@ const (
 // A Handler returns these, and a Client's errors match them. Text that a
 // handler wraps around one is sent to the BSF as the reason.
 var (
-	ErrUnknownUser = errors.New("the HSS does not know the subscriber")
+	ErrUnknownUser = auc.ErrUnknownUser
 	// ErrNoGUSS belongs to the draft dialect: as published, a GUSS is optional.
 	ErrNoGUSS = errors.New("the subscriber has no GBA settings")
 	// ErrRejected refuses a resynchronisation whose AUTS does not verify.
-	ErrRejected = errors.New("the HSS rejected the authentication")
+	ErrRejected = auc.ErrRejected
 )
 
 // ErrMalformed reports a successful answer that holds no usable vector.
-var ErrMalformed = errors.New("the HSS sent no usable vector")
+var ErrMalformed = auc.ErrMalformed
 
 // results also holds the 5001 of Cx, which some HSSs use for an unknown user.
 var results = diameter.Results{
@@ -55,10 +56,7 @@ type Request struct {
 }
 
 // Resync is a card's refusal of the sequence number in the challenge RAND.
-type Resync struct {
-	RAND aka.RAND
-	AUTS aka.AUTS
-}
+type Resync = auc.Resync
 
 // Answer holds plain vectors: the BSF does the masking for GBA_U.
 type Answer struct {

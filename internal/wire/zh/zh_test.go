@@ -122,11 +122,11 @@ func TestBadRequests(t *testing.T) {
 	drafts := With(mar, diameter.RouteRecord)
 	drafts.Header.CommandCode = 310
 	for request, want := range map[*diameter.Message]uint32{
-		With(mar, diameter.UserName):                                                                       5005,
-		With(mar, diameter.UserName, diameter.UserName.Text("\xff")):                                       5004,
-		With(mar, diameter.UserName, diameter.UserName.Text(strings.Repeat("x", 256))):                     5004,
-		With(mar, diameter.AuthDataItem, diameter.AuthDataItem.Group(diameter.Authorization.Text("AUTS"))): 5004,
-		With(mar, diameter.AuthDataItem, diameter.AuthDataItem.Group(schemeAVP)):                           2001,
+		With(mar, diameter.UserName):                                                                              5005,
+		With(mar, diameter.UserName, diameter.UserName.Text("\xff")):                                              5004,
+		With(mar, diameter.UserName, diameter.UserName.Text(strings.Repeat("x", 256))):                            5004,
+		With(mar, diameter.AuthDataItem, diameter.AuthDataItem.Group(diameter.Authorization.Text("AUTS"))):        5004,
+		With(mar, diameter.AuthDataItem, diameter.AuthDataItem.Group(diameter.AuthenticationScheme.Text(scheme))): 2001,
 		drafts: 3001,
 	} {
 		got, _ := Ask(t, address, request).Uint32(diameter.ResultCode)

@@ -146,6 +146,7 @@ func (x *exchange) finish(rand aka.RAND, s *state) outcome {
 	if err := x.storeBootstrap(rand, s); err != nil {
 		return storeFailure(err)
 	}
+	x.source.bootstrapped(x.impi)
 	// TS 33.220 5.3.2, step 7.
 	info := ub.Info{BTID: gba.NewBTID(rand, x.config.Name), Lifetime: s.expiry()}
 	x.body = ub.AppendBody(make([]byte, 0, 288), info, x.config.Dialect)

@@ -56,7 +56,16 @@ type Config struct {
 	KeyLifetime time.Duration
 
 	// HSS holds the HOST:PORT of HSSs, relays or SLFs, which are tried in order.
+	// After gsup://, swx:// or cx://, the BSF speaks that protocol in place of Zh, and
+	// the other settings of Zh hold for it. Its name on GSUP is ZhOriginHost.
 	HSS []string
+	// Subscriber stands in for the GUSS, which those three protocols lack. It gets the
+	// subscriber of each request and may change it: a GBA_U card, the portal's settings,
+	// and an IMSI if the IMPI is built from one. It is called concurrently.
+	Subscriber func(*Subscriber)
+	// SCSCF is the real S-CSCF's URI. Without it, cx:// serves only the
+	// subscribers for whom the HSS names one.
+	SCSCF string
 	// HSSRealm is the Destination-Realm on Zh. It defaults to the peer's realm.
 	HSSRealm string
 	// HSSTimeout bounds the wait for one HSS. It defaults to 5 seconds.
@@ -116,7 +125,7 @@ func New(config Config) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the policy: %w", err)
 	}
-	source, err := newZhSource(&config)
+	source, err := openSource(&config)
 	if err != nil {
 		return nil, err
 	}

@@ -11,13 +11,13 @@ import (
 const loneFailureFor = time.Minute
 
 // Health returns nil when Ub can bootstrap a UE: the store takes records and
-// has room, and an HSS can be reached. After a request for which no HSS gave a
+// has room, and an HSS can be reached. After a request for which Zh gave no
 // vector, it asks for one itself, until one comes.
 func (s *Server) Health(ctx context.Context) error {
 	if err := s.storeHealth(ctx); err != nil {
 		return fmt.Errorf("the store: %w", err)
 	}
-	if err := s.source.Ready(ctx); err != nil {
+	if err := s.HSSReady(ctx); err != nil {
 		return fmt.Errorf("the HSS: %w", err)
 	}
 	if err := s.retryFailedFetch(ctx); err != nil {
@@ -25,6 +25,9 @@ func (s *Server) Health(ctx context.Context) error {
 	}
 	return nil
 }
+
+// HSSReady returns nil when the BSF has a connection to an HSS, or else why it has none.
+func (s *Server) HSSReady(ctx context.Context) error { return s.source.Ready(ctx) }
 
 func (s *Server) storeHealth(ctx context.Context) error {
 	_, bootstraps, err := s.Stored(ctx)
@@ -57,7 +60,7 @@ func (s *Server) fetch(ctx context.Context, impi string, resync *resync) (subscr
 	if err == nil {
 		s.vectors.lastServed.Store(&impi)
 		s.vectors.failure.Store(nil)
-	} else if s.isHSSFault(err) && ctx.Err() == nil {
+	} else if s.source.mayProbe() && s.isHSSFault(err) && ctx.Err() == nil {
 		s.vectors.failure.Store(&failedFetch{impi, s.config.Time()})
 	}
 	return sub, err

@@ -124,6 +124,8 @@ func TestFreeDiameterAsRelay(t *testing.T) {
 	assert.NotContains(t, relay.Output(), "Forcing connections shutdown", "every DPR was answered")
 }
 
+var tsharkFaults = regexp.MustCompile(`(?i).*(malformed|expert info \((error|warning|note)|unknown avp).*`)
+
 func TestTsharkFindsNothingMalformed(t *testing.T) {
 	tshark := testenv.Need(t, "tshark")
 	var capture bytes.Buffer
@@ -168,6 +170,6 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 		assert.True(t, bytes.Contains(decoded, []byte(want)), want)
 	}
 	// RFC 6733 has a missing AVP shown empty inside Failed-AVP, which tshark remarks on.
-	faults := regexp.MustCompile(`(?i).*(malformed|expert info \((error|warning|note)|unknown avp).*`).FindAllString(string(decoded), -1)
+	faults := tsharkFaults.FindAllString(string(decoded), -1)
 	assert.Empty(t, slices.DeleteFunc(faults, func(line string) bool { return strings.Contains(line, "Data is empty") }))
 }

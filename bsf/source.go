@@ -6,6 +6,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/auc"
 )
 
 // source gives the BSF its vectors. Each protocol has its client in a package of
@@ -13,18 +14,19 @@ import (
 type source interface {
 	// fetch gets one vector, after passing on the card's resync if there is one.
 	fetch(ctx context.Context, impi string, resync *resync) (subscription, error)
-	// classify says what an error of fetch means on Ub: unknownUser, rejected, hssFault or hssDown.
+	// classify says what an error of fetch means on Ub: whether the subscriber or the HSS is at fault.
 	classify(err error) *result
+	// bootstrapped is told of each UE that has proved its key.
+	bootstrapped(impi string)
+	// mayProbe reports whether a health check may fetch a vector that no UE asked for.
+	mayProbe() bool
 	// Ready returns nil if fetch can reach an HSS.
 	Ready(ctx context.Context) error
 	Close() error
 }
 
 // resync is a card's refusal of the sequence number in the challenge RAND.
-type resync struct {
-	RAND aka.RAND
-	AUTS aka.AUTS
-}
+type resync = auc.Resync
 
 // subscription is a plain vector, and what the BSF must know to use it.
 type subscription struct {

@@ -20,10 +20,7 @@ type zhSource struct {
 type gussError struct{ error }
 
 func newZhSource(c *Config) (*zhSource, error) {
-	client, err := zh.NewClient(diameter.ClientConfig{
-		Peers: c.HSS, Host: c.ZhOriginHost, Realm: c.OriginRealm, DestinationRealm: c.HSSRealm,
-		Dial: c.Dial, TLS: c.TLS, Timeout: c.HSSTimeout, Logger: c.Logger,
-	}, c.Dialect)
+	client, err := zh.NewClient(c.diameterClient(c.HSS), c.Dialect)
 	if err != nil {
 		return nil, err
 	}
@@ -32,7 +29,7 @@ func newZhSource(c *Config) (*zhSource, error) {
 
 func (z *zhSource) fetch(ctx context.Context, impi string, resync *resync) (subscription, error) {
 	// TS 33.220 4.4.5: one vector at a time.
-	answer, err := z.Vectors(ctx, &zh.Request{IMPI: impi, Resync: (*zh.Resync)(resync), Vectors: 1})
+	answer, err := z.Vectors(ctx, &zh.Request{IMPI: impi, Resync: resync, Vectors: 1})
 	if err != nil {
 		return subscription{}, err
 	}
@@ -63,6 +60,10 @@ func (*zhSource) classify(err error) *result {
 	}
 	return hssDown
 }
+
+func (*zhSource) bootstrapped(string) {}
+
+func (*zhSource) mayProbe() bool { return true }
 
 // readGUSS reads the document that the HSS sent for a subscriber. None means GBA_ME.
 func (z *zhSource) readGUSS(document []byte, impi string) (profile, error) {

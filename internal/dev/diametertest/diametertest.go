@@ -56,7 +56,8 @@ func capabilities(flags uint8) *diameter.Message {
 	return m
 }
 
-func read(c net.Conn) (*diameter.Message, error) {
+// Read returns the next message on a connection.
+func Read(c net.Conn) (*diameter.Message, error) {
 	frame := make([]byte, 4)
 	if _, err := io.ReadFull(c, frame); err != nil {
 		return nil, err
@@ -78,7 +79,7 @@ func Ask(t testing.TB, address string, request *diameter.Message) (answer *diame
 	for _, m := range []*diameter.Message{capabilities(0x80), request} {
 		_, err = c.Write(m.Append(nil))
 		require.NoError(t, err)
-		answer, err = read(c)
+		answer, err = Read(c)
 		require.NoError(t, err)
 	}
 	return answer
@@ -96,7 +97,7 @@ func Reply(t testing.TB, answer *diameter.Message) (address string, request <-ch
 		defer c.Close()
 		var m *diameter.Message
 		for _, reply := range []diameter.Message{*capabilities(0), *answer} {
-			m, err = read(c)
+			m, err = Read(c)
 			if !assert.NoError(t, err) {
 				return
 			}

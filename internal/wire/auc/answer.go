@@ -36,7 +36,10 @@ var (
 
 // Refusal makes the failure of a request on SWx or Cx match this package's errors.
 func Refusal(err error, resync *Resync) error {
-	if resync != nil {
+	switch {
+	case errors.Is(err, diameter.ErrUnavailable): // a code in it is not about the subscriber
+		return err
+	case resync != nil:
 		return resyncResults.Decode(err)
 	}
 	return results.Decode(err)

@@ -32,6 +32,10 @@ type ClientConfig struct {
 	// Timeout bounds connecting, and the wait for one peer's answer.
 	Timeout time.Duration
 	Logger  *slog.Logger
+	// AwaitReopen holds requests back on a new connection, for a peer that may test it with DWRs first.
+	AwaitReopen bool
+	// Advice says what to change when a capabilities exchange fails, by its result code.
+	Advice map[uint32]string
 }
 
 // Client sends the requests of one application. It is safe for concurrent use.

@@ -8,7 +8,7 @@
 //   - node.go: the AVPs that start every request and answer
 //   - capabilities.go: CER and CEA, and who may connect
 //   - conn.go, read.go, queue.go: one connection, and its disconnection
-//   - watchdog.go: DWR and DWA (RFC 3539)
+//   - watchdog.go, reopen.go: DWR and DWA (RFC 3539)
 //   - server.go, dispatch.go: accepting peers, and answering their requests
 //   - limits.go: who must go when a server's connections or memory run out
 //   - client.go, link.go, redirect.go: failover, reconnection and redirects

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"net"
 	"sync"
@@ -70,7 +71,7 @@ func (l *link) maintain(ctx context.Context, redirected bool) {
 				l.pause(ctx, 0)
 				continue
 			}
-		} else if pause == minPause && ctx.Err() == nil {
+		} else if (pause == minPause || resultCode(err) != resultCode(l.failure())) && ctx.Err() == nil {
 			log.Warn("cannot connect to the peer; still trying", "reason", err)
 		}
 		l.attempted(err)
@@ -152,7 +153,27 @@ func (l *link) connect(ctx context.Context) (*conn, error) {
 		c.refuse(m, Errorf(CommandUnsupported, "this end serves no requests"))
 	})
 	defer context.AfterFunc(ctx, func() { c.close(ctx.Err()) })()
-	return c, c.handshake(c.sendCER)
+	return c, c.handshake(func() error { return config.introduce(c) })
+}
+
+// introduce makes a new connection fit for requests.
+func (config *ClientConfig) introduce(c *conn) error {
+	err := c.sendCER()
+	if advice, ok := config.Advice[resultCode(err)]; ok {
+		return fmt.Errorf("%w: %s", err, advice)
+	}
+	if err != nil || !config.AwaitReopen {
+		return err
+	}
+	return c.awaitReopen()
+}
+
+// resultCode returns the code in err, or 0.
+func resultCode(err error) uint32 {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e.Code
+	}
+	return 0
 }
 
 func tlsFor(address string, config *tls.Config) *tls.Config {

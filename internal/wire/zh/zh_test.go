@@ -42,7 +42,7 @@ var (
 	requests = map[string]Request{
 		"ZH_MAR": {IMPI: impi, Vectors: 1},
 		"ZH_MAR_RESYNC": {
-			IMPI: impi, Vectors: 1, Resync: &Resync{vector.RAND, aka.AUTS(run(0xa0, 14))},
+			IMPI: impi, Vectors: 1, Resync: &Resync{RAND: vector.RAND, AUTS: aka.AUTS(run(0xa0, 14))},
 			GUSSTimestamp: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC),
 		},
 	}

@@ -114,8 +114,11 @@ func (f *DiameterPeer) Load() (*tls.Config, error) {
 			return nil, cli.BadInput(fmt.Errorf("--%s: %q is not HOST:PORT", f.role, address))
 		}
 	}
-	return f.tls.loadForClient()
+	return f.LoadTLS()
 }
+
+// LoadTLS is Load for addresses that the caller checks.
+func (f *DiameterPeer) LoadTLS() (*tls.Config, error) { return f.tls.loadForClient() }
 
 // ReloadOn has the service's SIGHUP read the TLS files again, for the connections to come.
 func (f *DiameterPeer) ReloadOn(s *service.Service) { f.tls.ReloadOn(s) }

@@ -1,6 +1,7 @@
 package servecmd
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -15,6 +16,7 @@ import (
 type bsfServeFlags struct {
 	server                        service.Flags
 	bsf                           bsfFlags
+	core                          coreFlags
 	ub                            flags.HTTPListener
 	zn                            flags.DiameterListener
 	hss                           flags.DiameterPeer
@@ -30,11 +32,17 @@ func NewBSF() *cobra.Command {
 		Short: "Serve Ub to UEs and Zn to NAFs, with vectors from an HSS",
 		Long: `Runs a BSF until SIGTERM or Ctrl-C. Each subscriber gets GBA_U or GBA_ME, as the
 settings from the HSS say. The HSS need not be up yet: until it is, Ub answers 503.
-SIGHUP reads the policy and the TLS files again.
+SIGHUP reads the policy, the subscribers and the TLS files again.
+
+An open core has no Zh. Write swx:// before the address of Open5GS, cx:// before
+that of PyHSS, and gsup:// before that of osmo-hlr. They hold no GBA settings, so
+--uicc, --mask and --subscribers give those.
 
 Zn hands out keys. To listen beyond loopback it needs client certificates
 (--zn-cert, --zn-key, --zn-ca) or a list of trusted addresses (--zn-trust).`,
 		Example: `  gbau bsf serve --hss 127.0.0.1:3868
+  gbau bsf serve --hss swx://127.0.0.8:3868 --subscribers subscribers.csv
+  gbau bsf serve --hss gsup://127.0.0.1:4222 --uicc gba_me
   gbau bsf serve --hss hss1.example.org:3868,hss2.example.org:3868 --ub :8080 \
     --name bsf.example.org --zn :3869 --zn-trust 192.0.2.0/24 --policy policy.yaml \
     --store redis://127.0.0.1:6379 --admin 127.0.0.1:9090`,
@@ -46,7 +54,9 @@ Zn hands out keys. To listen beyond loopback it needs client certificates
 	f.ub.Add(cmd, "ub", "127.0.0.1:8080")
 	f.zn.Add(cmd, "zn", "127.0.0.1:3869")
 	f.hss.Add(cmd, "hss", "zh", "127.0.0.1:3868")
+	f.core.add(cmd)
 	set := cmd.Flags()
+	set.Lookup("hss").Usage += "; gsup://, swx:// or cx:// before it for an open core"
 	set.DurationVar(&f.hssTimeout, "hss-timeout", diameter.DefaultTimeout, "how long to wait for one HSS before trying the next")
 	set.StringVar(&f.name, "name", bsf.DefaultName, "the `FQDN` by which UEs know the BSF: the realm, and the domain of B-TIDs")
 	set.StringVar(&f.originHost, "origin-host", "", "this process's Diameter `identity` (default --name)")
@@ -69,12 +79,7 @@ func (f *bsfServeFlags) run(cmd *cobra.Command) error {
 	config.OriginHost = f.originHost
 	config.OriginRealm = f.originRealm
 	config.Dialect = f.server.Dialect
-	config.HSS = f.hss.Addresses
-	config.HSSRealm = f.hss.Realm
-	config.HSSTimeout = f.hssTimeout
-	config.ZhOriginHost = f.zhOriginHost
-	config.TLS, err = f.hss.Load()
-	if err != nil {
+	if err := f.configureHSS(s, &config); err != nil {
 		return err
 	}
 	zn, trusted, err := f.zn.Listen(s)
@@ -93,7 +98,24 @@ func (f *bsfServeFlags) run(cmd *cobra.Command) error {
 	s.OnShutdown(server.Shutdown)
 	s.Serve(zn, server.ServeZn)
 	s.ServeHTTP(ub, server)
+	f.core.warn(s, coreScheme(config.HSS))
 	f.hss.ReloadOn(s)
 	f.bsf.watch(s, server)
 	return s.Run()
+}
+
+func (f *bsfServeFlags) configureHSS(s *service.Service, config *bsf.Config) (err error) {
+	config.HSS = f.hss.Addresses
+	config.HSSRealm = f.hss.Realm
+	config.HSSTimeout = f.hssTimeout
+	config.ZhOriginHost = f.zhOriginHost
+	if coreScheme(config.HSS) == "" {
+		config.TLS, err = f.hss.Load()
+		return cmp.Or(err, refuseWithZh(s.Cmd))
+	}
+	config.TLS, err = f.hss.LoadTLS()
+	if err != nil {
+		return err
+	}
+	return f.core.configure(s, config)
 }

@@ -110,6 +110,7 @@ func (f *bsfFlags) watch(s *service.Service, server *bsf.Server) {
 		})
 	}
 	s.Health("bsf", server.Health)
+	s.Gauge("gbau_bsf_hss_up", "1 while the BSF has a connection to an HSS, else 0.", func() float64 { return hssUp(server) })
 	stored := func() (float64, float64) {
 		challenges, bootstraps, err := server.Stored(context.Background())
 		if err != nil {
@@ -119,4 +120,14 @@ func (f *bsfFlags) watch(s *service.Service, server *bsf.Server) {
 	}
 	s.Gauge("gbau_bsf_challenges", "Challenges that await a response.", func() float64 { n, _ := stored(); return n })
 	s.Gauge("gbau_bsf_bootstraps", "Bootstraps in the store.", func() float64 { _, n := stored(); return n })
+}
+
+// hssUp does not hold a scrape up for long while a connection is being made.
+func hssUp(server *bsf.Server) float64 {
+	ctx, cancel := context.WithTimeout(context.Background(), 500*time.Millisecond)
+	defer cancel()
+	if server.HSSReady(ctx) != nil {
+		return 0
+	}
+	return 1
 }

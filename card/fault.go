@@ -46,8 +46,8 @@ func findDefect(config *Config) (*defect, error) {
 	switch {
 	case i < 0:
 		return nil, fmt.Errorf("there is no fault %.40q: 'gbau card faults' lists them", config.Fault)
-	case config.NoGBA:
-		return nil, errors.New("a fault needs GBA, which is left out")
+	case config.NoGBA && !slices.Contains(faultsWithoutGBA, defects[i].Name):
+		return nil, errors.New("such a fault needs GBA, which is left out")
 	case config.NoISIM && defects[i].Name == faultSharedKs:
 		return nil, fmt.Errorf("the fault %s needs the ISIM, which is left out", faultSharedKs)
 	case defects[i].Name == faultIgnoresPIN:
@@ -138,9 +138,12 @@ func (x *faultyCall) sqn() aka.SQN { return aka.AUTN(x.auth.AUTN).SQN(x.outputs(
 // toggled returns the challenge's AUTN with the card's mask put on or taken off.
 func (x *faultyCall) toggled() aka.AUTN { return x.mask.Apply(x.auth.AUTN, x.outputs().IK) }
 
-// genuine returns the AUTN* that a network would send with the challenge's SQN and AMF.
+// genuine returns the AUTN, or for a bootstrap the AUTN*, that a network would send with the challenge's SQN and AMF.
 func (x *faultyCall) genuine() aka.AUTN {
 	v := x.keys.Engine().Vector(x.auth.RAND, x.sqn(), aka.AUTN(x.auth.AUTN).AMF())
+	if x.auth.Kind == uicc.AuthAKA {
+		return v.AUTN
+	}
 	return x.mask.Apply(v.AUTN, v.IK)
 }
 

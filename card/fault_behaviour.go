@@ -60,9 +60,11 @@ func ignoreSQN(x *faultyCall) ([]byte, apdu.Status) {
 	if !isAUTS(data) {
 		return data, status
 	}
-	out := x.outputs()
-	x.installKs(x.app, gba.NewKs(out.CK, out.IK), x.auth.RAND)
-	return answer(x.auth.Kind, &uicc.AuthResponse{RES: gba.FlipRES(out.RES).Bytes()}), status
+	used := x.own().sqn
+	defer func() { x.own().sqn = used }()
+	x.own().sqn = aka.SQNArray{}
+	x.auth.AUTN = x.keys.Engine().Vector(x.auth.RAND, aka.Slots, aka.AMF{}).AUTN
+	return x.normalWith(x.genuine())
 }
 
 func checkSQNFirst(x *faultyCall) ([]byte, apdu.Status) {
@@ -115,6 +117,19 @@ const firstField = 2
 func flipLastBit(_ *faultyCall, _ appState, answer []byte) []byte {
 	answer[firstField+int(answer[1])-1] ^= 1
 	return answer
+}
+
+func setLastBit(_ *faultyCall, _ appState, answer []byte) []byte {
+	answer[firstField+int(answer[1])-1] |= 1
+	return answer
+}
+
+func cutRES(x *faultyCall) ([]byte, apdu.Status) {
+	data, status := x.normal()
+	if status == apdu.StatusOK {
+		copy(data[1:], x.outputs().RES.Bytes()[:data[0]])
+	}
+	return data, status
 }
 
 func flipFirstByte(x *faultyCall, before appState, answer []byte) []byte {
@@ -185,6 +200,14 @@ func installOnFailure(x *faultyCall) ([]byte, apdu.Status) {
 	if status == apdu.StatusMACFailure {
 		out := x.outputs()
 		x.installKs(x.app, gba.NewKs(out.CK, out.IK), x.auth.RAND)
+	}
+	return data, status
+}
+
+func spendOnFailure(x *faultyCall) ([]byte, apdu.Status) {
+	data, status := x.normal()
+	if status == apdu.StatusMACFailure && x.own().sqn.Accept(x.sqn()) {
+		x.dirty = true
 	}
 	return data, status
 }

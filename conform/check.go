@@ -2,15 +2,11 @@ package conform
 
 import (
 	"context"
-	"crypto/rand"
-	"errors"
 	"io"
-	"slices"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/sim/terminal"
 )
 
 // CheckConfig says how to check a card. The zero value runs the checks that need no keys.
@@ -29,7 +25,7 @@ type CheckConfig struct {
 	Dialect gba.Dialect
 	// ShowKeys leaves key bytes in the findings.
 	ShowKeys bool
-	// Rand defaults to crypto/rand.
+	// Rand is the source of challenges. By default every run draws the same ones, so that no verdict hangs on chance.
 	Rand io.Reader
 }
 
@@ -40,7 +36,7 @@ type Outcome string
 const (
 	Conforms   Outcome = "conforms"
 	Faulty     Outcome = "faulty"
-	NoGBAU     Outcome = "no_gba_u"   // a sound card without GBA_U
+	NoGBAU     Outcome = "no_gba_u"   // a card without GBA_U that breaks no rule
 	WrongKeys  Outcome = "wrong_keys" // the keys are not this card's
 	Incomplete Outcome = "incomplete" // nothing failed, but the main checks could not run
 )
@@ -53,6 +49,10 @@ type CardReport struct {
 	Applications []ApplicationReport `json:"applications"`
 	// Checks holds one finding for each card rule and application.
 	Checks []Finding `json:"checks"`
+	// NotJudged lists the rules that bind an application of this card, and that the run could not judge there.
+	NotJudged []RuleID `json:"not_judged"`
+	// Notes say what the run has done to the card that its owner must know.
+	Notes []string `json:"notes"`
 }
 
 // ApplicationReport is what Check learned of one application.
@@ -67,130 +67,20 @@ type ApplicationReport struct {
 	SQNAfter  *aka.SQN `json:"sqn_after,omitempty"`
 }
 
-// Check judges a live card by every card rule.
+// Check judges a live card by every card rule. It resets a card that can be reset, before and after.
 //
 // With keys it replaces the stored Ks with one marked as expired, takes records of EF_GBANL, and advances
 // the sequence number by a few steps. It never tries a PIN of its own and never needs ADM.
 // A broken rule is a finding. An error means that the check could not go on.
 func Check(ctx context.Context, card apdu.Transmitter, config CheckConfig) (CardReport, error) {
-	if config.Rand == nil {
-		config.Rand = rand.Reader
-	}
-	c := &cardCheck{ctx: ctx, card: card, config: config}
-	whole, err := terminal.New(card, terminal.Config{PIN: config.PIN})
-	if err == nil {
-		err = whole.Transaction(c.applications)
+	run := newCardRun(ctx, card, config)
+	err := run.run()
+	// A card file that cannot be saved answers 6581, which says nothing about the card.
+	if file, ok := card.(interface{ Err() error }); ok && run.memoryProblem && file.Err() != nil {
+		return CardReport{}, file.Err()
 	}
 	if err != nil {
 		return CardReport{}, err
 	}
-	return c.report(), nil
-}
-
-// cardCheck is what the applications' checks share.
-type cardCheck struct {
-	ctx     context.Context
-	card    apdu.Transmitter
-	config  CheckConfig
-	op      []byte
-	pinUsed bool
-	checks  []*appCheck
-	// err is the first failure of the link. After it, nothing is sent and no verdict counts.
-	err error
-}
-
-func (c *cardCheck) applications() error {
-	applications := c.config.Applications
-	if len(applications) == 0 {
-		applications = []gba.Application{gba.USIM, gba.ISIM}
-	}
-	var absent error
-	for _, application := range applications {
-		a, err := c.open(application)
-		if errors.Is(err, terminal.ErrNoApplication) && len(c.config.Applications) == 0 {
-			absent = errors.Join(absent, err)
-			continue
-		}
-		if err != nil {
-			return err
-		}
-		c.checks = append(c.checks, a)
-		if a.run(); c.err != nil {
-			return c.err
-		}
-	}
-	if len(c.checks) == 0 {
-		return absent
-	}
-	if len(c.checks) > 1 {
-		c.checks[0].checkSeparateKs(c.checks[1])
-	}
-	return c.err
-}
-
-func (c *cardCheck) open(application gba.Application) (*appCheck, error) {
-	t, err := terminal.New(c.card, terminal.Config{Application: application, PIN: c.config.PIN, LastPINTry: c.config.LastPINTry})
-	if err == nil {
-		err = t.Select()
-	}
-	return &appCheck{
-		cardCheck: c, terminal: &t, findings: map[RuleID]Finding{},
-		summary: ApplicationReport{Application: application},
-	}, err
-}
-
-// going reports whether the card may be sent more.
-func (c *cardCheck) going() bool {
-	if c.err == nil {
-		c.err = c.ctx.Err()
-	}
-	return c.err == nil
-}
-
-// abort ends the check if err is set.
-func (c *cardCheck) abort(err error) {
-	if c.err == nil {
-		c.err = err
-	}
-}
-
-// refusal returns err if it is an answer of the card, and ends the check for any other.
-func (c *cardCheck) refusal(err error) error {
-	if !terminal.Refused(err) {
-		c.abort(err)
-	}
-	return err
-}
-
-func (c *cardCheck) random() (b [16]byte) {
-	_, err := io.ReadFull(c.config.Rand, b[:])
-	c.abort(err)
-	return b
-}
-
-func (c *cardCheck) report() CardReport {
-	var r CardReport
-	var outcomes []Outcome
-	for _, a := range c.checks {
-		summary, findings := a.conclude()
-		r.Applications, r.Checks = append(r.Applications, summary), append(r.Checks, findings...)
-		outcomes = append(outcomes, summary.Outcome)
-		if r.Mask == nil {
-			r.Mask = summary.Mask
-		}
-	}
-	has := func(o Outcome) bool { return slices.Contains(outcomes, o) }
-	switch {
-	case has(Faulty):
-		r.Outcome = Faulty
-	case has(WrongKeys) && !has(Conforms):
-		r.Outcome = WrongKeys
-	case has(WrongKeys), has(Incomplete): // an ISIM may have keys of its own
-		r.Outcome = Incomplete
-	case has(Conforms):
-		r.Outcome = Conforms
-	default:
-		r.Outcome = NoGBAU
-	}
-	return r
+	return run.report(), nil
 }

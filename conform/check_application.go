@@ -3,224 +3,259 @@ package conform
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"strings"
 
 	"example.com/gbau/aka"
+	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/diagnose/probe"
 	"example.com/gbau/internal/sim/terminal"
 	"example.com/gbau/internal/sim/uicc"
 )
 
-// appCheck is the check of one application.
-type appCheck struct {
-	*cardCheck
-	terminal *terminal.Terminal
-	findings map[RuleID]Finding
-	summary  ApplicationReport
+// An appRun is the part of a check that goes to one application.
+type appRun struct {
+	*cardRun
+	observations
+	terminal   *terminal.Terminal
+	selectable bool
 
-	announced bool         // the service table has GBA
-	probed    probe.Result // its SQN follows what the card accepts
-	engine    *aka.Engine
+	stopped   string // why the steps ended early
+	wrongKeys string // what shows that they are wrong
 
-	gbabp []byte // as last read; nil if it cannot be read
-	list  nafList
-	used  []gba.NAFID // the NAFs derived for, the latest last
+	probed probe.Result // its SQN follows the card's
+	engine *aka.Engine  // nil until the keys are proved
 
-	current  *liveChallenge // the last bootstrap
-	btid     []byte         // what EF_GBABP holds for it; nil if that is in doubt
-	baseline []byte         // the key that it gave for the first NAF, right or wrong
-	offered  []aka.RAND     // the challenges since then
-	secrets  [][]byte       // to hide in evidence
+	ks    *liveBootstrap // the one whose Ks the card holds, if that is sure
+	gbabp *gbabpRead     // as last read; nil if that failed
+	list  nafList        // likewise
+	used  []gba.NAFID    // the NAFs derived for, the latest last
 }
 
-// run goes through the checks. Each stage reports whether the next one makes sense.
-func (a *appCheck) run() {
-	if !a.unlock() || !a.identify() {
-		return
+const needsKeys = "the card's keys are needed"
+
+func newAppRun(c *cardRun, application gba.Application) (*appRun, error) {
+	t, err := terminal.New(c, terminal.Config{Application: application, PIN: c.config.PIN, LastPINTry: c.config.LastPINTry})
+	if err != nil {
+		return nil, err
 	}
-	a.checkFiles()
-	a.checkNeedsKs()
-	hasGBA := a.checkContext()
+	a := &appRun{cardRun: c, terminal: &t}
+	a.observations = observations{application: application, dialect: c.config.Dialect, showKeys: c.config.ShowKeys}
+	return a, t.Select()
+}
+
+func (a *appRun) run() {
+	a.do(a.unlock, a.identify, a.readGBAFiles, a.deriveWithoutKs, a.sendFirstForgeries)
 	if a.config.Keys.IsZero() {
-		if hasGBA {
-			a.checkMalformed()
-			a.stop(Incomplete, "the card's keys are needed")
+		a.do(a.sendMalformed)
+		a.stop(needsKeys)
+		return
+	}
+	a.do(a.proveKeys, a.runGBA, a.runOrdinaryAKA, a.crossContexts, a.sendMalformed, a.finishBootstraps, a.overfillList)
+}
+
+func (a *appRun) runAfterReset() {
+	a.tryWithoutPIN()
+	// A locked application would need its PIN a second time.
+	if used := a.accepted(uicc.AuthAKA); len(used) > 0 && !a.pinEnabled {
+		a.replay(uicc.AuthAKA, used[len(used)-1], "a challenge from before a reset")
+	}
+}
+
+// do runs steps until one of them stops.
+func (a *appRun) do(steps ...func()) {
+	for _, step := range steps {
+		if a.running() && a.stopped == "" {
+			step()
 		}
-		return
 	}
-	if !a.probe() {
-		return
-	}
-	if !hasGBA || !a.checkMask() || !a.bootstrap() {
-		a.checkOrdinaryAKA()
-		a.stop(Incomplete, "no bootstrap succeeded")
-		return
-	}
-	first := a.current
-	a.checkDerivations()
-	a.checkSecondBootstrap()
-	a.checkRefusals(first)
-	a.checkBesideAKA()
-	a.checkFullList()
 }
 
 // stop records why the remaining rules are not judged, unless that is already known.
-func (a *appCheck) stop(outcome Outcome, why string) {
-	if a.summary.Outcome == "" {
-		a.summary.Outcome, a.summary.Detail = outcome, why
+func (a *appRun) stop(why string) {
+	if a.running() {
+		a.stopped = cmp.Or(a.stopped, why)
 	}
 }
 
-func (a *appCheck) unlock() bool {
+func (a *appRun) reselect() bool {
+	if err := a.terminal.Select(); err != nil {
+		a.halt("the check could not go on: " + err.Error())
+	}
+	return a.running()
+}
+
+// locked reports whether the application waits for its PIN.
+func (a *appRun) locked() bool {
 	locked, err := a.terminal.Locked()
-	a.abort(err)
+	a.heed(err)
+	a.pinEnabled = a.pinEnabled || locked || a.terminal.PINEnabled()
+	a.pinKnown = a.running()
+	return locked
+}
+
+// tryWithoutPIN sends AUTHENTICATE in every context and mode, before any PIN.
+func (a *appRun) tryWithoutPIN() {
+	locked := a.locked() || a.wasReset && a.terminal.PINEnabled()
+	a.verifiedBefore = !locked && a.pinEnabled
+	if !locked || len(a.withoutPIN) > 0 {
+		return
+	}
+	commands := []uicc.AuthCommand{
+		a.forgery(uicc.AuthAKA, "no PIN"),
+		a.forgery(uicc.AuthBootstrap, "no PIN"),
+		a.derivationFor(a.nafID(firstNAF), cmp.Or(a.impi, otherIMPI)),
+		{Kind: uicc.AuthGSM, RAND: a.anyRAND(uicc.AuthGSM, "no PIN")},
+	}
+	for _, command := range commands {
+		if r, ok := a.send(command); ok {
+			a.withoutPIN = append(a.withoutPIN, r)
+			a.haltIfHarmed(r)
+		}
+	}
+}
+
+func (a *appRun) unlock() {
+	locked := a.locked()
 	switch {
-	case !locked:
-		a.judge(ruleNeedsPIN, Skip, "the PIN is disabled or already verified")
-	case a.pinUsed && a.config.PIN != "":
+	case a.pinSent && locked:
 		// The PIN that opened the other application may be wrong for this one.
-		a.checkNeedsPIN()
-		a.stop(Incomplete, "this application has a PIN of its own: check it alone, with that PIN")
-		return false
+		a.stop("this application has a PIN of its own: check it alone, with that PIN")
+	case a.pinSent || !a.pinEnabled:
+	case a.config.PIN == "" && a.anyIgnoresPIN():
+		a.stop("the card's PIN is needed") // an error would hide the finding
+	case a.wasReset:
+		a.pinSent = true
+		a.abort(a.terminal.UnlockAfterReset())
 	default:
-		a.checkNeedsPIN()
-		a.pinUsed = true
-		if a.config.PIN == "" && a.findings[ruleNeedsPIN].Verdict == Fail {
-			a.stop(Incomplete, "the card's PIN is needed") // an error would hide the finding
-			return false
-		}
-		if a.going() {
-			a.abort(a.terminal.Unlock())
-		}
+		a.pinSent = locked
+		a.abort(a.terminal.Unlock())
 	}
-	return a.going()
 }
 
-func (a *appCheck) identify() bool {
+func (c *cardRun) anyIgnoresPIN() bool {
+	for _, a := range c.apps {
+		for _, r := range a.withoutPIN {
+			if r.examined() {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func (a *appRun) identify() {
 	id, err := a.terminal.Identity()
-	if _, lost := errors.AsType[*terminal.LinkError](err); lost {
-		a.abort(err)
-	}
 	if err != nil {
-		a.stop(Incomplete, "the identity cannot be read: "+err.Error())
-		return false
+		a.stop("the identity cannot be read: " + err.Error())
+		return
 	}
-	a.summary.IMPI = id.IMPI
-	mode, err := a.terminal.Mode()
-	a.abort(err)
-	a.announced = mode == gba.ModeU
-	if a.config.Keys.IsZero() && a.config.FindKeys != nil && a.going() {
-		a.abort(a.findKeys(id))
+	a.impi = id.IMPI
+	a.readServices()
+	if a.config.Keys.IsZero() && a.config.FindKeys != nil {
+		a.do(func() { a.lookUp(id) })
 	}
-	return a.going()
 }
 
-func (a *appCheck) findKeys(id terminal.Identity) error {
+func (a *appRun) readServices() {
+	app := a.terminal.App()
+	table, err := a.terminal.Read(app.ServiceTable)
+	absent := errors.Is(err, apdu.StatusFileNotFound) || errors.Is(err, apdu.StatusDeactivated)
+	// TS 31.102 4.2.8: only an ISIM may lack it.
+	if err != nil && (!absent || a.application == gba.USIM) {
+		a.stop("the service table cannot be read: " + err.Error())
+		return
+	}
+	a.services = append(uicc.Services{}, table...)
+	a.announced = a.services.Has(app.GBAService)
+}
+
+func (a *appRun) lookUp(id terminal.Identity) {
 	user, _, _ := strings.Cut(id.IMPI, "@")
 	imsi, _ := gba.ParseIMSI(user) // an ISIM's IMPI need not hold one
 	if imsi == "" {
 		imsi = a.usimsIMSI()
 	}
-	iccid, _ := a.terminal.ICCID() // a lost link shows at the next command
-	if !a.going() {
-		return a.err
+	iccid, _ := a.terminal.ICCID() // the IMSI may do
+	if a.running() {
+		a.findKeys(imsi, iccid)
 	}
-	params, err := a.config.FindKeys(imsi, iccid)
-	if err != nil {
-		return err
-	}
-	a.op = params.OP
-	a.config.Keys, err = aka.NewKeys(params)
-	return err
 }
 
 // usimsIMSI looks beside an ISIM, without a PIN, and returns to it.
-func (a *appCheck) usimsIMSI() gba.IMSI {
+func (a *appRun) usimsIMSI() gba.IMSI {
 	var id terminal.Identity
-	if usim, err := terminal.New(a.card, terminal.Config{Application: gba.USIM}); err == nil && usim.Select() == nil {
+	if usim, err := terminal.New(a.cardRun, terminal.Config{Application: gba.USIM}); err == nil && usim.Select() == nil {
 		id, _ = usim.Identity() // the ICCID may do
 	}
-	a.abort(a.terminal.Select())
+	a.reselect()
 	return id.IMSI
 }
 
-func (a *appCheck) probe() bool {
-	if !a.going() {
-		return false
+// proveKeys finds the mask and the SQN. Its challenges count as evidence only if the keys prove to be the card's.
+func (a *appRun) proveKeys() {
+	var replies []reply
+	found, err := probe.Card(a.terminal, probe.Config{
+		Keys: a.config.Keys,
+		OP:   a.op,
+		Rand: a.source(0, "probe"),
+		Observe: func(command uicc.AuthCommand, answer terminal.Answer) {
+			replies = append(replies, reply{answer, command, a.lastExchange()})
+		},
+	})
+	wrong, keysAreWrong := errors.AsType[*probe.WrongKeysError](err)
+	switch {
+	case !a.running():
+	case keysAreWrong:
+		a.wrongKeys = wrong.Error()
+		a.stop("the keys are not this application's")
+	case errors.Is(err, probe.ErrTookForgery):
+		taken := a.keepChallenge(replies[len(replies)-1], madeUpMAC)
+		a.haltIfHarmed(taken.reply)
+	case err != nil:
+		a.stop(err.Error())
+	default:
+		a.adopt(found, replies)
 	}
-	var err error
-	a.probed, err = probe.Card(a.terminal, probe.Config{Keys: a.config.Keys, OP: a.op, Rand: a.config.Rand})
-	if wrong, ok := errors.AsType[*probe.WrongKeysError](err); ok {
-		a.summary.Outcome, a.summary.Detail = WrongKeys, wrong.Error()
-		return false
-	}
-	if err != nil {
-		a.judge(ruleOrdinaryAKA, Fail, a.refusal(err).Error())
-		a.stop(Incomplete, "the card does not authenticate")
-		return false
-	}
-	a.engine = a.config.Keys.Engine()
-	if a.probed.SQNKnown {
-		a.summary.SQNBefore, a.summary.SQNAfter = new(a.probed.FirstSQN), &a.probed.SQN
+}
+
+func (a *appRun) adopt(found probe.Result, replies []reply) {
+	a.probed = found
+	a.keys = a.config.Keys
+	a.engine = a.keys.Engine()
+	a.context = found.Context
+	a.mask = found.Mask
+	a.noGBA = !a.announced && !a.canBootstrap()
+	for _, r := range replies {
+		a.keepChallenge(r, "a challenge of the search for mask and SQN")
 	}
 	if a.probed.SQN > probe.LastSQN {
-		a.stop(Incomplete, "the card's SQN is too near its end to spend any")
-		return false
+		a.stop("the card's SQN is too near its end to spend any")
 	}
-	return true
 }
 
-func (a *appCheck) ask(c uicc.AuthCommand) (answer terminal.Answer) {
-	if a.going() {
-		var err error
-		answer, err = a.terminal.Ask(c)
-		a.abort(err)
-	}
-	return answer
+// send sends one AUTHENTICATE. There is no reply once the check has ended.
+func (a *appRun) send(command uicc.AuthCommand) (r reply, ok bool) {
+	answer, err := a.terminal.Ask(command)
+	return a.replyTo(command, answer, err)
 }
 
-// judge keeps the verdict that matters most for each rule, and among equals the first.
-func (a *appCheck) judge(id RuleID, verdict Verdict, detail string) {
-	a.judgeBytes(id, verdict, detail, "", "")
+func (a *appRun) replyTo(command uicc.AuthCommand, answer terminal.Answer, err error) (r reply, ok bool) {
+	if err != nil {
+		a.halt("the check could not go on: " + err.Error())
+	}
+	return reply{answer, command, a.lastExchange()}, a.running()
 }
 
-func (a *appCheck) judgeBytes(id RuleID, verdict Verdict, detail, expected, actual string) {
-	if a.err != nil || !verdict.outranks(a.findings[id].Verdict) {
-		return
-	}
-	f := newFinding(id, verdict, detail)
-	f.Application, f.Expected, f.Actual = a.summary.Application.String(), expected, actual
-	a.findings[id] = f
+// sendUnlocked is send for an application that should be open. A modem may reset its card unasked.
+func (a *appRun) sendUnlocked(command uicc.AuthCommand) (r reply, ok bool) {
+	r, _ = a.send(command)
+	a.haltIfLocked(r.Status)
+	return r, a.running()
 }
 
-// unreached says why a rule can stay unjudged although the check ran to its end.
-var unreached = map[RuleID]string{
-	ruleSeparateKs: "it takes both a USIM and an ISIM that bootstrap",
-}
-
-// conclude returns the summary, and a finding for every card rule.
-func (a *appCheck) conclude() (ApplicationReport, []Finding) {
-	why := a.summary.Detail
-	if a.summary.Outcome == WrongKeys {
-		why = "the keys are not this application's"
+func (a *appRun) haltIfLocked(status apdu.Status) {
+	if status == apdu.StatusSecurityNotSatisfied && a.locked() {
+		a.halt("the PIN is no longer verified, so something has reset the card")
 	}
-	var findings []Finding
-	var broken []string
-	for _, rule := range catalogue {
-		if rule.Side != SideCard {
-			continue
-		}
-		a.judge(rule.ID, Skip, cmp.Or(why, unreached[rule.ID], "a step that it depends on did not succeed"))
-		findings = append(findings, a.findings[rule.ID])
-		if a.findings[rule.ID].Verdict == Fail {
-			broken = append(broken, string(rule.ID))
-		}
-	}
-	a.stop(Conforms, "no rule is broken")
-	if len(broken) > 0 {
-		a.summary.Outcome, a.summary.Detail = Faulty, fmt.Sprintf("it breaks %s", strings.Join(broken, ", "))
-	}
-	return a.summary, findings
 }

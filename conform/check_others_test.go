@@ -71,6 +71,25 @@ func forgetting(when func(c apdu.Command, accepted bool) bool) rewriter {
 	}
 }
 
+// withoutGSM takes services 27 and 38 from a USIM.
+func withoutGSM(c apdu.Command, data []byte, status apdu.Status) ([]byte, apdu.Status) {
+	services := uicc.Services(data)
+	switch {
+	case c.INS == uicc.InsReadBinary && len(data) < 32 && services.Has(27) && services.Has(38) && services.Has(68):
+		data[3] &^= 1 << 2
+		data[4] &^= 1 << 5
+	case c.INS == uicc.InsAuthenticate && c.P2 == uicc.ContextGSM:
+		return nil, apdu.StatusContextNotSupported
+	case isAccepted(c, uicc.ContextAKA, data):
+		return data[:len(data)-9], status
+	}
+	return data, status
+}
+
+func isAccepted(c apdu.Command, context byte, data []byte) bool {
+	return c.INS == uicc.InsAuthenticate && c.P2 == context && len(data) > 0 && data[0] == uicc.TagSuccess
+}
+
 // twoCards has the USIM of one card and the ISIM of another.
 func twoCards(usim, isim apdu.Transmitter) apdu.Transmitter {
 	current := usim
@@ -92,22 +111,20 @@ func TestCheckAtMostWarnsOfOtherMakes(t *testing.T) {
 		change rewriter
 		warns  []string
 	}{
-		"data at once":             {},
-		"91xx for success":         {change: saying(0x9000, 0x9110)},
-		"6A81 to an unknown tag":   {change: saying(0x9864, 0x6A81)},
-		"6985 to wrong lengths":    {change: saying(0x6700, 0x6985)},
-		"6A80 to wrong lengths":    {change: saying(0x6700, 0x6A80)},
-		"6F00 to a wrong MAC":      {change: saying(0x9862, 0x6F00), warns: []string{"card-refuses-unmasked", "card-refuses-forged", "card-aka-refuses-masked"}},
-		"a RES of 4 bytes":         {card: card.Config{Keys: mustKeys(shortRES)}, warns: []string{"card-flips-res", "card-ordinary-aka"}},
-		"an EF_GBABP of 64 bytes":  {card: card.Config{GBABPSize: 64}, warns: []string{"card-stores-btid"}},
-		"an EF_GBABP of 19 bytes":  {card: card.Config{GBABPSize: 19}, warns: []string{"card-stores-btid"}},
-		"an EF_GBABP of 600 bytes": {card: card.Config{GBABPSize: 600}},
-		"one NAF record":           {card: card.Config{GBANLRecords: 1}},
-		"many NAF records":         {card: card.Config{GBANLRecords: 17}},
-		"short NAF records":        {card: card.Config{GBANLRecordLength: 64}, warns: []string{"card-stores-btid"}},
-		"6A80 when no NAF fits": {
-			card: card.Config{GBANLRecordLength: 16}, change: saying(0x9866, 0x6A80), warns: []string{"card-stores-btid", "card-ks-ext-naf"},
-		},
+		"data at once":              {},
+		"91xx for success":          {change: saying(0x9000, 0x9110)},
+		"6A81 to an unknown tag":    {change: saying(0x9864, 0x6A81)},
+		"6985 to wrong lengths":     {change: saying(0x6700, 0x6985)},
+		"6A80 to wrong lengths":     {change: saying(0x6700, 0x6A80)},
+		"6F00 to a wrong MAC":       {change: saying(0x9862, 0x6F00), warns: []string{"card-refuses-unmasked", "card-refuses-forged", "card-aka-refuses-masked"}},
+		"a RES of 4 bytes":          {card: card.Config{Keys: mustKeys(shortRES)}, warns: []string{"card-flips-res", "card-ordinary-aka"}},
+		"an EF_GBABP of 64 bytes":   {card: card.Config{GBABPSize: 64}, warns: []string{"card-stores-btid"}},
+		"an EF_GBABP of 19 bytes":   {card: card.Config{GBABPSize: 19}, warns: []string{"card-stores-btid"}},
+		"an EF_GBABP of 600 bytes":  {card: card.Config{GBABPSize: 600}},
+		"one NAF record":            {card: card.Config{GBANLRecords: 1}},
+		"many NAF records":          {card: card.Config{GBANLRecords: 17}},
+		"short NAF records":         {card: card.Config{GBANLRecordLength: 64}, warns: []string{"card-stores-btid"}},
+		"no Kc, and no GSM context": {card: card.Config{NoISIM: true}, change: withoutGSM},
 		"Ks lost at a failed bootstrap": {
 			change: forgetting(func(c apdu.Command, accepted bool) bool { return isGBA(c, 0xDD) && !accepted }),
 			warns:  []string{"card-failure-installs-nothing"},
@@ -134,7 +151,11 @@ func TestCheckAllowsEveryWayToSayNoGBA(t *testing.T) {
 	for _, status := range []apdu.Status{0x9864, 0x6985, 0x6A81, 0x6A86, 0x6B00, 0x6700} {
 		report := checkCard(t, rewrite(newCard(t, card.Config{NoGBA: true}), saying(0x9864, status)), withKeys())
 		assert.Equal(t, conform.NoGBAU, report.Outcome, status)
-		assert.Equal(t, []string{"card-ordinary-aka"}, checksWith(report, conform.Pass))
+		assert.Equal(t, []string{
+			"card-refuses-malformed", "card-refuses-forged", "card-refuses-replay", "card-mac-before-sqn",
+			"card-auts", "card-failure-keeps-sqn", "card-ordinary-aka", "card-gsm-context",
+		}, checksWith(report, conform.Pass))
+		assert.Empty(t, report.NotJudged)
 	}
 }
 

@@ -2,6 +2,7 @@ package conform_test
 
 import (
 	"context"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -18,8 +19,16 @@ import (
 // slot lets cards take turns in one reader, which spares waiting for pcscd to poll it.
 type slot struct {
 	*testenv.Bent
-	atr []byte
+	atr  []byte
+	card *atomic.Pointer[card.Card]
 }
+
+func (s slot) insert(c *card.Card) {
+	s.card.Store(c)
+	s.Swap(c)
+}
+
+func (s slot) Reset() error { return s.card.Load().Reset() }
 
 func (s slot) ATR() ([]byte, error) { return s.atr, nil }
 
@@ -33,7 +42,8 @@ func TestCheckThroughPCSCD(t *testing.T) {
 	first := newCard(t, card.Config{})
 	atr, err := first.ATR()
 	require.NoError(t, err)
-	inserted := slot{testenv.Bend(first), atr}
+	inserted := slot{testenv.Bend(first), atr, new(atomic.Pointer[card.Card])}
+	inserted.insert(first)
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	go func() { _ = vpcd.Serve(ctx, inserted, vpcd.Config{Address: testenv.VPCD0}) }()
@@ -44,12 +54,12 @@ func TestCheckThroughPCSCD(t *testing.T) {
 	})
 	defer reader.Close()
 
-	forEverySoundCard(t, func(_ *testing.T, c *card.Card) apdu.Transmitter {
-		inserted.Swap(c)
+	forEveryCorrectCard(t, func(_ *testing.T, c *card.Card) apdu.Transmitter {
+		inserted.insert(c)
 		return reader
 	})
 	for _, fault := range card.Faults() {
-		inserted.Swap(newCard(t, card.Config{Fault: fault.Name}))
+		inserted.insert(newCard(t, card.Config{Fault: fault.Name, GBANLRecords: 2}))
 		report := checkCard(t, reader, conform.CheckConfig{Keys: testenv.Keys(), PIN: "1234"})
 		assert.Contains(t, checksWith(report, conform.Fail), fault.Rule, fault.Name)
 	}

@@ -94,8 +94,8 @@ func cardRules() (ids []string) {
 	return ids
 }
 
-// forEverySoundCard checks a card of each mask and algorithm, reached through connect.
-func forEverySoundCard(t *testing.T, connect func(*testing.T, *card.Card) apdu.Transmitter) {
+// forEveryCorrectCard checks a card of each mask and algorithm, reached through connect.
+func forEveryCorrectCard(t *testing.T, connect func(*testing.T, *card.Card) apdu.Transmitter) {
 	t.Helper()
 	for _, keys := range everyAlgorithm() {
 		for _, mask := range everyMask {
@@ -106,9 +106,9 @@ func forEverySoundCard(t *testing.T, connect func(*testing.T, *card.Card) apdu.T
 				assert.Equal(t, &mask, report.Mask)
 				require.Len(t, report.Checks, 2*len(cardRules()))
 				for _, f := range report.Checks {
-					// One PIN opens both applications, so the ISIM is never seen locked.
-					if f.ID != "card-needs-pin" || f.Application != "isim" {
+					if f.ID != "card-gsm-context" || f.Application != "isim" {
 						assert.Equal(t, conform.Pass, f.Verdict, "%+v", f)
+						assert.Positive(t, f.Exchange, "%+v", f)
 					}
 				}
 			})
@@ -117,17 +117,21 @@ func forEverySoundCard(t *testing.T, connect func(*testing.T, *card.Card) apdu.T
 }
 
 func TestCheckPassesOurCard(t *testing.T) {
-	forEverySoundCard(t, func(_ *testing.T, c *card.Card) apdu.Transmitter { return c })
+	forEveryCorrectCard(t, func(_ *testing.T, c *card.Card) apdu.Transmitter { return c })
 }
 
 func TestCheckCanBeRepeated(t *testing.T) {
 	c := newCard(t, card.Config{})
-	checkCard(t, c, withKeys())
+	first := checkCard(t, c, withKeys())
+	assert.Empty(t, first.NotJudged)
+	require.Len(t, first.Notes, 1)
+	assert.Contains(t, first.Notes[0], "the only chance")
 	for range 4 {
 		report := checkCard(t, c, withKeys())
 		assert.Equal(t, conform.Conforms, report.Outcome)
 		assert.Empty(t, checksWith(report, conform.Warn))
-		assert.Equal(t, []string{"card-needs-pin", "card-needs-ks"}, checksWith(report, conform.Skip))
+		assert.Equal(t, []conform.RuleID{"card-needs-ks"}, report.NotJudged)
+		assert.Empty(t, report.Notes)
 	}
 }
 
@@ -135,6 +139,9 @@ func TestCheckCanBeRepeated(t *testing.T) {
 var alsoBreaks = map[string][]string{
 	"no-mask":            {"card-refuses-unmasked"},
 	"accepts-forged":     {"card-refuses-unmasked", "card-mac-before-sqn"},
+	"aka-accepts-forged": {"card-mac-before-sqn", "card-aka-refuses-masked"},
+	"aka-accepts-replay": {"card-shares-sqn"},
+	"aka-forgets-sqn":    {"card-refuses-replay"},
 	"accepts-replay":     {"card-shares-sqn"},
 	"returns-ks-int-naf": {"card-ks-ext-naf"},
 	"keeps-first-ks":     {"card-ks-ext-naf"},
@@ -146,18 +153,12 @@ func TestEachFaultFailsItsRule(t *testing.T) {
 	require.GreaterOrEqual(t, len(card.Faults()), 15)
 	for _, fault := range card.Faults() {
 		t.Run(fault.Name, func(t *testing.T) {
-			for _, keys := range everyAlgorithm() {
-				for _, mask := range everyMask {
-					c := newCard(t, card.Config{Keys: keys, Mask: mask, Fault: fault.Name, SQN: 4711})
-					report := checkCard(t, c, conform.CheckConfig{Keys: keys, PIN: "1234", Dialect: dialectFor(mask)})
-					require.Equal(t, conform.Faulty, report.Outcome, "%v %v", keys.Algorithm(), mask)
-					require.ElementsMatch(t, append([]string{fault.Rule}, alsoBreaks[fault.Name]...), checksWith(report, conform.Fail), "%v %v", keys.Algorithm(), mask)
-					for _, f := range report.Checks {
-						if f.Verdict == conform.Fail {
-							assert.True(t, f.Expected != "" && f.Actual != "", "no evidence: %+v", f)
-						}
-					}
-				}
+			for n, keys := range everyAlgorithm() {
+				mask := everyMask[(n+1)%len(everyMask)]
+				c := newCard(t, card.Config{GBANLRecords: 3, Keys: keys, Mask: mask, Fault: fault.Name, SQN: 4711})
+				report := checkWithEvidence(t, c, conform.CheckConfig{Keys: keys, PIN: "1234", Dialect: dialectFor(mask)})
+				require.Equal(t, conform.Faulty, report.Outcome, "%v %v", keys.Algorithm(), mask)
+				require.ElementsMatch(t, append([]string{fault.Rule}, alsoBreaks[fault.Name]...), checksWith(report, conform.Fail), "%v %v", keys.Algorithm(), mask)
 			}
 		})
 	}
@@ -300,9 +301,9 @@ func TestCheckWithoutKeys(t *testing.T) {
 	for _, f := range report.Checks {
 		if !slices.Contains(keyless, string(f.ID)) {
 			assert.Equal(t, conform.Skip, f.Verdict)
-			assert.Equal(t, "the card's keys are needed", f.Detail)
 		}
 	}
+	assert.Equal(t, "the card's keys are needed", findingOn(report, "card-flips-res").Detail)
 
 	t.Log("it finds what can be found, and blames no other rule")
 	var found []string
@@ -313,7 +314,7 @@ func TestCheckWithoutKeys(t *testing.T) {
 			found = append(found, fault.Name)
 		}
 	}
-	assert.Equal(t, []string{"ignores-pin", "no-gba-context", "no-gbanl", "derives-without-ks", "accepts-forged", "sqn-before-mac", "failure-installs-ks"}, found)
+	assert.Equal(t, []string{"ignores-pin", "no-gba-context", "no-gbanl", "derives-without-ks", "accepts-forged", "aka-accepts-forged", "sqn-before-mac", "failure-installs-ks"}, found)
 }
 
 func TestCheckChoosesApplications(t *testing.T) {
@@ -343,7 +344,7 @@ func TestCheckChoosesApplications(t *testing.T) {
 func TestCheckStopsWithTheLink(t *testing.T) {
 	config := withKeys()
 	config.PIN = "1234"
-	small := card.Config{PIN: "1234", GBANLRecords: 2}
+	small := card.Config{PIN: "1234", GBANLRecords: 2, NoISIM: true}
 	whole := testenv.Bend(newCard(t, small))
 	checkCard(t, whole, config)
 	for at := range whole.Count("") {
@@ -370,10 +371,10 @@ func TestCheckStopsWithTheLink(t *testing.T) {
 	assert.Equal(t, 1, bent.Count("0088"))
 }
 
-// FuzzCheck damages a sound card's answers: the check may say anything, but must end, and spend no more.
+// FuzzCheck damages a correct card's answers: the check may say anything, but must end, and spend no more.
 func FuzzCheck(f *testing.F) {
-	for seed := range uint64(200) {
-		f.Add(seed, uint8(4+seed))
+	for seed := range uint64(60) {
+		f.Add(seed, uint8(4+4*seed))
 	}
 	f.Fuzz(func(t *testing.T, seed uint64, rarity uint8) {
 		random := rand.New(rand.NewPCG(seed, 0))

@@ -4,6 +4,12 @@
 // A pass means that it was seen, and a failure that this side did it: both name the exchange that proves
 // them. Everything else is skipped, with the reason.
 //
-// The catalogue is in rules.go, and finding.go turns a judgement into a finding. The files check*.go
-// judge a live card, and flow*.go a recording.
+// The catalogue is in rules*.go, and finding.go turns a judgement into a finding. The files flow*.go judge a
+// recording. For a live card, check*.go send the commands and keep what they see, and a rule's function judges that:
+//
+//   - judge_access.go: the PIN, the GBA context and its files (TS 31.102 7.1.1, 4.2.79, 4.2.83)
+//   - judge_challenge.go: MAC, SQN and AUTS in both contexts (TS 31.102 7.1.1.1, 7.1.1.4)
+//   - judge_aka.go: the answers in the 3G and GSM contexts (TS 31.102 7.1.1.1, 7.1.1.2)
+//   - judge_bootstrap.go: RES', Ks and EF_GBABP (TS 33.220 5.3.2, G.1)
+//   - judge_derivation.go: the NAF keys and EF_GBANL (TS 33.220 G.2, TS 31.102 7.1.1.5)
 package conform

@@ -71,3 +71,11 @@ func (j Judgement) Expected() string { return j.expected }
 
 // Proof returns the bytes on which the judgement rests.
 func (j Judgement) Proof() Bytes { return j.proof }
+
+// Hiding masks keys in the bytes of a warning or a failure, which are the ones that are shown.
+func (j Judgement) Hiding(keys ...[]byte) Judgement {
+	if j.grade >= Warned {
+		j.proof = j.proof.Hiding(keys...)
+	}
+	return j
+}

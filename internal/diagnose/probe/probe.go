@@ -3,7 +3,9 @@
 //
 // It asks with challenges that are genuine but stale. A card checks the MAC first (TS 31.102 7.1.1.1),
 // so it answers the right form with an AUTS and every other with 9862, and changes nothing. Only a card
-// that does not behave so, or one with the XOR algorithm, is sent a fresh challenge.
+// that does not behave so, or one with the XOR algorithm, spends a sequence number, and never two.
+//
+// probe.go has the results, steps.go the questions, and challenge.go what one answer shows.
 package probe
 
 import (
@@ -11,11 +13,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"example.com/gbau/aka"
-	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/diagnose/explain"
 	"example.com/gbau/internal/sim/terminal"
@@ -35,6 +35,8 @@ type Config struct {
 	OP []byte
 	// Rand defaults to crypto/rand.
 	Rand io.Reader
+	// Observe, if set, is told each challenge that is made with Keys, and its answer.
+	Observe func(uicc.AuthCommand, terminal.Answer)
 }
 
 // Context is what a card does with a bootstrap in the GBA context.
@@ -85,13 +87,9 @@ func (e *WrongKeysError) Error() string {
 
 func (*WrongKeysError) Unwrap() error { return aka.ErrMACFailure }
 
-type prober struct {
-	Result
-	terminal *terminal.Terminal
-	config   Config
-	proven   bool  // the card has shown that it holds the keys
-	err      error // the first; nothing is sent after it
-}
+// ErrTookForgery reports a card that skips the MAC check and does not hold the given keys.
+// It has read a random number as the challenge's SQN, so it is sent no other.
+var ErrTookForgery = errors.New("the card took a challenge that was made without its keys, so its SQN has moved by an unknown amount")
 
 // Card probes the terminal's application, which is selected and unlocked.
 func Card(t *terminal.Terminal, config Config) (Result, error) {
@@ -105,161 +103,23 @@ func Card(t *terminal.Terminal, config Config) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	p := prober{terminal: t, config: config}
-	ordinary := p.proveKeys()
+	p := prober{terminal: t, config: config, announced: announced == gba.ModeU}
+	p.proveKeys()
 	p.findMask()
-	partly := p.proven && p.otherTailOfK()
+	p.proveKeysWithFreshSQN()
 	switch {
 	case p.err != nil:
 		return Result{}, p.err
-	case partly:
+	case p.otherTailOfK:
 		return Result{}, &WrongKeysError{partly: true}
 	case p.proven:
-	case ordinary.Refused() && ordinary.Status != apdu.StatusMACFailure && p.Context == Unsupported:
-		return Result{}, fmt.Errorf("the card refuses AUTHENTICATE in every context, with %w", ordinary.Status)
+	case !p.examines:
+		return Result{}, fmt.Errorf("the card refuses AUTHENTICATE in every context, with %w", p.refusal)
 	default:
 		return Result{}, p.wrongKeys()
 	}
-	if announced == gba.ModeU && p.Context != Unsupported {
+	if p.announced && p.Context != Unsupported {
 		p.Mode = gba.ModeU
 	}
 	return p.Result, nil
-}
-
-// A form turns a genuine AUTN into the one to send.
-type form func(aka.AUTN, aka.Key) aka.AUTN
-
-func plain(autn aka.AUTN, _ aka.Key) aka.AUTN { return autn }
-
-func forged(autn aka.AUTN, _ aka.Key) aka.AUTN {
-	autn[len(autn)-1] ^= 0x55
-	return autn
-}
-
-func (p *prober) send(keys aka.Keys, kind uicc.AuthKind, sqn aka.SQN, f form) (challenge aka.RAND, a terminal.Answer) {
-	if p.err == nil {
-		_, p.err = io.ReadFull(p.config.Rand, challenge[:])
-	}
-	if p.err == nil {
-		v := keys.Engine().Vector(challenge, sqn, AMF)
-		a, p.err = p.terminal.Ask(uicc.AuthCommand{Kind: kind, RAND: challenge, AUTN: f(v.AUTN, v.IK)})
-	}
-	return challenge, a
-}
-
-// try sends a challenge with the given keys, and learns what the answer shows.
-func (p *prober) try(kind uicc.AuthKind, sqn aka.SQN, f form) terminal.Answer {
-	challenge, a := p.send(p.config.Keys, kind, sqn, f)
-	if highest, ok := staleBy(p.config.Keys, challenge, a); ok {
-		if !p.SQNKnown {
-			p.FirstSQN = highest
-		}
-		p.SQN = highest
-		p.SQNKnown = true
-		p.proven = true
-	}
-	if a.Accepted() {
-		p.SQN = max(p.SQN, sqn)
-		p.proven = p.proven || acceptedBy(p.config.Keys, challenge, a)
-	}
-	return a
-}
-
-// staleBy returns the SQN in an AUTS that these keys made, rightly or not.
-func staleBy(keys aka.Keys, challenge aka.RAND, a terminal.Answer) (aka.SQN, bool) {
-	auts, _ := a.First()
-	if !a.Stale() || len(auts) != len(aka.AUTS{}) {
-		return 0, false
-	}
-	sqn, _, ok := explain.AUTS(keys.Engine(), challenge, aka.AUTS(auts))
-	return sqn, ok
-}
-
-// acceptedBy reports a RES that these keys made, at whatever length.
-func acceptedBy(keys aka.Keys, challenge aka.RAND, a terminal.Answer) bool {
-	res, _ := a.First()
-	sized, ok := explain.WithRESLength(keys, len(res))
-	if !a.Accepted() || !ok {
-		return false
-	}
-	want := sized.Engine().Outputs(challenge).RES
-	return slices.Equal(res, want.Bytes()) || slices.Equal(res, gba.FlipRES(want).Bytes())
-}
-
-// next returns a fresh SQN in the slot that was used last, which leaves the network the other slots.
-func (p *prober) next() aka.SQN { return min(p.SQN+aka.Slots, aka.MaxSQN) }
-
-func (p *prober) proveKeys() terminal.Answer {
-	a := p.try(uicc.AuthAKA, 0, plain)
-	if a.Accepted() { // some cards take SQN 0 once
-		p.try(uicc.AuthAKA, 0, plain)
-	}
-	switch {
-	case p.proven:
-	case a.Refused(): // a new card that answers a stale SQN with an error
-		p.try(uicc.AuthAKA, p.next(), plain)
-	default: // the answer is wrong, but the card tells a genuine MAC from a forged one
-		refused := p.try(uicc.AuthAKA, 0, forged).Status == apdu.StatusMACFailure
-		p.proven = p.proven || refused
-	}
-	return a
-}
-
-func (p *prober) findMask() {
-	control := p.try(uicc.AuthBootstrap, 0, forged)
-	if control.NoGBAU() {
-		return
-	}
-	p.Context = Unknown
-	if control.Refused() && p.tryForms(0, func(a terminal.Answer) bool { return !a.Refused() }) {
-		p.proven = true
-	} else if p.proven {
-		p.tryForms(p.next(), terminal.Answer.Accepted)
-	}
-}
-
-func (p *prober) tryForms(sqn aka.SQN, fits func(terminal.Answer) bool) bool {
-	for _, mask := range explain.Masks {
-		if fits(p.try(uicc.AuthBootstrap, sqn, mask.Apply)) {
-			p.Context = Masked
-			p.Mask = mask
-			return true
-		}
-	}
-	if fits(p.try(uicc.AuthBootstrap, sqn, plain)) {
-		p.Context = Unmasked
-		return true
-	}
-	return false
-}
-
-// otherTailOfK spends one SQN on a card of the XOR algorithm, whose MAC and AUTS prove only
-// nine bytes of K, unless a mask over the whole of IK has proved the rest.
-func (p *prober) otherTailOfK() bool {
-	if p.config.Keys.Algorithm() != aka.XOR || p.Context == Masked && p.Mask != gba.MaskDraft || p.SQN > LastSQN {
-		return false
-	}
-	sqn := p.next()
-	challenge, a := p.send(p.config.Keys, uicc.AuthAKA, sqn, plain)
-	if !a.Accepted() {
-		return false
-	}
-	p.SQN = sqn
-	r, err := uicc.ParseAuthResponse(uicc.AuthAKA, a.Data)
-	want := p.config.Keys.Engine().Outputs(challenge).CK
-	// Whatever K is, IK is CK rotated by a byte. If it is not, the card is at fault.
-	return err == nil && !slices.Equal(r.CK, want[:]) && slices.Equal(r.IK, slices.Concat(r.CK[1:], r.CK[:1]))
-}
-
-func (p *prober) wrongKeys() error {
-	for _, r := range explain.Readings(p.config.Keys, p.config.OP)[1:] {
-		challenge, a := p.send(r.Keys, uicc.AuthAKA, 0, plain)
-		if p.err != nil {
-			return p.err
-		}
-		if _, stale := staleBy(r.Keys, challenge, a); stale || acceptedBy(r.Keys, challenge, a) {
-			return &WrongKeysError{Causes: r.Causes}
-		}
-	}
-	return &WrongKeysError{}
 }

@@ -28,7 +28,7 @@ type Finding struct {
 	// A byte that is hidden because it belongs to a key reads "**"; one that may have any value, "..".
 	Expected string `json:"expected,omitempty"`
 	Actual   string `json:"actual,omitempty"`
-	// Exchange counts a recording's exchanges from 1. It is 0 when no single exchange is meant.
+	// Exchange proves the verdict. It counts those of the check or the recording from 1, and is 0 for a skip.
 	Exchange int `json:"exchange,omitempty"`
 }
 
@@ -59,12 +59,3 @@ func (r Rule) finding(j evidence.Judgement, showKeys bool) Finding {
 	}
 	return f
 }
-
-func newFinding(id RuleID, verdict Verdict, detail string) Finding {
-	return Finding{ID: id, Verdict: verdict, Side: id.Rule().Side, Detail: detail}
-}
-
-// outranks orders verdicts by how much they matter, so that many observations fold into one.
-func (v Verdict) outranks(other Verdict) bool { return verdictRank[v] > verdictRank[other] }
-
-var verdictRank = map[Verdict]int{Skip: 1, Pass: 2, Warn: 3, Fail: 4}

@@ -22,14 +22,6 @@ type Rule struct {
 	Source string `json:"source"`
 }
 
-// Annex D is the 2004 draft's name for what the published TS 33.220 calls Annex G.
-const (
-	annexD   = "TS 33.220 Annex D"
-	annexD1  = "TS 33.220 Annex D.1"
-	keyUse   = "TS 33.220 5.3.3"
-	usimSpec = "TS 31.102"
-)
-
 var catalogue = slices.Concat(describe(cardRules), terminalRules)
 
 // Rules returns the catalogue, in the order in which reports list it.

@@ -22,7 +22,8 @@ const rulesIntroduction = `# The rules
 One catalogue serves [gbau check](checking.md), on a live card, and [gbau trace](traces.md), on a recording. An id never
 changes, so scripts may depend on it. In Go, the catalogue is conform.Rules.
 
-"Annex D" and the clause numbers are those of the 2004 draft of TS 33.220. The published specification has that annex as Annex G.
+The clauses are those of TS 33.220 v18.2.0 and TS 31.102 v18.3.0. Annex G was Annex D in the 2004 draft. "Follows from" means that no
+sentence states the rule. TS 31.102 is the USIM's specification: on an ISIM the same rules rest on TS 33.220 and on what cards do.
 `
 
 func TestRulesPage(t *testing.T) {
@@ -60,10 +61,10 @@ func TestRulesPage(t *testing.T) {
 // The two judges share only the catalogue, so each tests the other.
 func TestTraceOfACheckAgreesWithIt(t *testing.T) {
 	// A recording shows what these faults lead to as well.
-	symptom := map[string]string{"drops-btid": "card-lists-naf", "duplicates-naf": "card-lists-naf", "shared-ks": "card-ks-ext-naf"}
+	symptom := map[string]string{"drops-btid": "card-lists-naf", "duplicates-naf": "card-lists-naf", "shared-ks": "card-ks-ext-naf", "no-auts": "card-accepts-masked"}
 	var missed []string
 	for _, fault := range append(card.Faults(), card.Fault{}) {
-		c := newCard(t, card.Config{Fault: fault.Name})
+		c := newCard(t, card.Config{Fault: fault.Name, GBANLRecords: 3, NoISIM: fault.Rule != "card-separate-ks"})
 		var log strings.Builder
 		live := checkCard(t, testenv.TransmitFunc(func(command []byte) ([]byte, error) {
 			answer, err := c.Transmit(command)
@@ -82,6 +83,8 @@ func TestTraceOfACheckAgreesWithIt(t *testing.T) {
 			missed = append(missed, fault.Name)
 		}
 	}
-	assert.Equal(t, []string{"ignores-pin", "derives-without-ks", "wrong-mask", "no-mask", "clears-naf-list", "full-list-error", "shared-ks"}, missed,
-		"only a live card proves these")
+	assert.Equal(t, []string{
+		"ignores-pin", "derives-without-ks", "wrong-mask", "no-mask", "failure-spends-sqn",
+		"clears-naf-list", "full-list-error", "wrong-sres", "aka-forgets-sqn", "shared-ks",
+	}, missed, "only a live card proves these")
 }

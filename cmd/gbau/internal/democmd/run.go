@@ -85,7 +85,7 @@ func (r *demoRun) bootstrap(ctx context.Context) error {
 	r.result.Lifetime = b.Lifetime
 	r.result.Mode = b.Mode
 	r.result.Resynchronised = b.Resynchronised
-	r.result.Warnings = append([]string{}, b.Warnings...)
+	r.result.Warnings = append(append([]string{}, r.warnings...), b.Warnings...)
 	if b.Mode == gba.ModeU {
 		r.result.Mask = &r.subscriber.Mask
 	}

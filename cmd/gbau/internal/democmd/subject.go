@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/aka"
+	"example.com/gbau/apdu"
 	"example.com/gbau/card"
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/flags"
@@ -33,6 +34,7 @@ type demoSubject struct {
 	onCard     terminal.Config
 	subscriber hss.Subscriber
 	dialect    gba.Dialect
+	warnings   []string
 }
 
 func (f *demoFlags) subject(cmd *cobra.Command, rec *recording.Recording) (*demoSubject, error) {
@@ -62,10 +64,30 @@ func (f *demoFlags) subject(cmd *cobra.Command, rec *recording.Recording) (*demo
 		err = s.chooseDialect()
 	}
 	if err != nil {
-		s.card.Finish(&err)
+		s.finish(&err)
 		return nil, err
 	}
+	if s.subscriber.Mode == gba.ModeME && !cmd.Flags().Changed("app") && isimHasGBAU(rec.Probes(s.card.Link)) {
+		s.warnings = append(s.warnings, "the USIM has no GBA_U, but the ISIM has: run that with --app isim")
+	}
 	return s, nil
+}
+
+// isimHasGBAU sends no PIN, since the USIM's may be wrong there.
+func isimHasGBAU(link apdu.Transmitter) bool {
+	t, err := terminal.Open(link, terminal.Config{Application: gba.ISIM})
+	if err != nil {
+		return false
+	}
+	mode, err := t.Mode()
+	return err == nil && mode == gba.ModeU
+}
+
+// finish closes the card. If its file could not be saved, that is the cause of whatever else went wrong.
+func (s *demoSubject) finish(err *error) {
+	unsaved := s.card.SaveError()
+	s.card.Finish(err)
+	*err = cmp.Or(unsaved, *err)
 }
 
 func (f *demoFlags) makeCard(s *demoSubject) error {
@@ -92,7 +114,7 @@ func (f *demoFlags) makeCard(s *demoSubject) error {
 }
 
 func (f *demoFlags) probeCard(s *demoSubject, rec *recording.Recording) error {
-	t, err := terminal.Open(rec.Card(s.card.Link), s.onCard)
+	t, err := terminal.Open(rec.Probes(s.card.Link), s.onCard)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package judgecmd
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -33,12 +34,13 @@ func NewCheck() *cobra.Command {
 	var f checkFlags
 	cmd := &cobra.Command{
 		Use:   "check",
-		Short: "Say whether a card follows Annex D, and why not",
-		Long: `Judge a card's USIM and ISIM by the rules of the GBA_U interface, with values
-that are computed from its keys. Without keys, run the few checks that need none.
+		Short: "Say whether a card does AKA and GBA_U as specified, and why not",
+		Long: `Judge a card's USIM and ISIM by the rules of AKA and GBA_U, with values that
+are computed from its keys. Without keys, run the few checks that need none.
 
-With keys the check replaces the stored Ks, takes records of EF_GBANL, and
-advances the SQN by a few steps. It tries no PIN but yours, and needs no ADM.
+The check resets the card. With keys it replaces the stored Ks, takes records of
+EF_GBANL, and advances the SQN by a few steps. It tries no PIN but yours, and
+needs no ADM.
 
 The exit status is 1 if a rule is broken, and 2 if the keys are not the card's.
 Warnings, skipped rules and a card without GBA_U give 0, unless --strict is set.`,
@@ -82,19 +84,13 @@ func (f *checkFlags) run(cmd *cobra.Command) (err error) {
 		rec.Keep()
 	}
 
-	fmt.Fprintln(cmd.ErrOrStderr(), f.notice())
-	result, err := conform.Check(cmd.Context(), rec.Card(c.Link), config)
-	if err != nil {
-		return flags.AdviseOnCard(err)
+	result, err := conform.Check(cmd.Context(), rec.Probes(c.Link), config)
+	if err := cmp.Or(c.SaveError(), flags.AdviseOnCard(err)); err != nil {
+		return err
 	}
 	facts := checkFacts(c.Place, result)
-	page := report.Page{Title: "gbau check", Findings: result.Checks, Messages: rec.Messages(), ShowKeys: config.ShowKeys, Failure: f.status(result)}
-	for _, fact := range facts {
-		page.Facts = append(page.Facts, decode.Text(fact.Name, fact.Value))
-	}
-	if result.Outcome != conform.Conforms && result.Outcome != conform.Faulty {
-		page.Notes = []string{"GBA_U was not judged in full. Result: " + outcomeTexts[result.Outcome] + "."}
-	}
+	page := f.page(result, facts)
+	page.Messages = rec.Messages()
 	if err := rec.Close(); err != nil {
 		return err
 	}
@@ -103,11 +99,21 @@ func (f *checkFlags) run(cmd *cobra.Command) (err error) {
 		fmt.Fprintln(w)
 		cli.PrintFields(w, facts...)
 	})
-	err = errors.Join(err, f.reports.Write(page))
-	if err != nil {
+	if err := errors.Join(err, f.reports.Write(page)); err != nil {
 		return err
 	}
 	return page.Failure
+}
+
+func (f *checkFlags) page(result conform.CardReport, facts []cli.Field) report.Page {
+	page := report.Page{Title: "gbau check", Findings: result.Checks, ShowKeys: f.record.ShowKeys, Failure: f.status(result)}
+	for _, fact := range facts {
+		page.Facts = append(page.Facts, decode.Text(fact.Name, fact.Value))
+	}
+	if result.Outcome != conform.Conforms && result.Outcome != conform.Faulty {
+		page.Notes = []string{"GBA_U was not judged in full. Result: " + outcomeTexts[result.Outcome] + "."}
+	}
+	return page
 }
 
 func (f *checkFlags) config(cmd *cobra.Command) (conform.CheckConfig, error) {
@@ -117,14 +123,14 @@ func (f *checkFlags) config(cmd *cobra.Command) (conform.CheckConfig, error) {
 		config.Applications = []gba.Application{t.Application}
 	}
 	if !f.keys.Given() {
+		fmt.Fprintln(cmd.ErrOrStderr(), keylessNotice)
 		return config, nil
 	}
+	// The keys are asked for once the card is unlocked, which is the last point before anything changes.
 	config.FindKeys = func(imsi gba.IMSI, iccid string) (aka.Params, error) {
-		row, err := f.keys.Lookup(imsi, iccid)
-		params := row.Keys.Params()
-		if row.OP != nil {
-			params.OP = row.OP
-			params.OPc = nil
+		params, err := f.findKeys(imsi, iccid)
+		if err == nil {
+			fmt.Fprintln(cmd.ErrOrStderr(), changeNotice)
 		}
 		return params, err
 	}
@@ -132,15 +138,40 @@ func (f *checkFlags) config(cmd *cobra.Command) (conform.CheckConfig, error) {
 		return config, nil
 	}
 	// A mistyped key is refused before the card is touched.
-	_, err := config.FindKeys("", "")
+	_, err := f.findKeys("", "")
 	return config, err
 }
 
-func (f *checkFlags) notice() string {
-	if !f.keys.Given() {
-		return "No keys are given, so the card is sent only what it should refuse. Some cards forget their Ks at that."
+func (f *checkFlags) findKeys(imsi gba.IMSI, iccid string) (aka.Params, error) {
+	row, err := f.keys.Lookup(imsi, iccid)
+	params := row.Keys.Params()
+	if row.OP != nil {
+		params.OP = row.OP
+		params.OPc = nil
 	}
-	return "This check replaces the card's stored Ks, takes records of EF_GBANL, and advances its SQN by a few steps."
+	return params, err
+}
+
+const (
+	keylessNotice = "No keys are given, so the card is sent only what it should refuse. Some cards forget their Ks at that."
+	changeNotice  = "This check replaces the card's stored Ks, takes records of EF_GBANL, and advances its SQN by a few steps."
+)
+
+// maxNamedRules keeps the result to a line or two. The list above it has them all.
+const maxNamedRules = 6
+
+func resultText(result conform.CardReport) string {
+	var names []string
+	for _, id := range result.NotJudged {
+		names = append(names, string(id))
+	}
+	switch {
+	case len(names) == 0:
+		return outcomeTexts[result.Outcome]
+	case len(names) > maxNamedRules:
+		return fmt.Sprintf("%s; not judged: %d rules", outcomeTexts[result.Outcome], len(names))
+	}
+	return outcomeTexts[result.Outcome] + "; not judged: " + strings.Join(names, ", ")
 }
 
 var outcomeTexts = map[conform.Outcome]string{
@@ -167,7 +198,10 @@ func checkFacts(place string, result conform.CardReport) []cli.Field {
 		}
 		facts = append(facts, cli.NewField(name, strings.Join(about, ", ")), cli.NewField(name+" result", a.Detail))
 	}
-	return append(facts, cli.NewField("Result", outcomeTexts[result.Outcome]))
+	for _, note := range result.Notes {
+		facts = append(facts, cli.NewField("Note", note))
+	}
+	return append(facts, cli.NewField("Result", resultText(result)))
 }
 
 func (f *checkFlags) status(result conform.CardReport) error {

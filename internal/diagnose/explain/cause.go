@@ -10,6 +10,12 @@ const (
 	KSwapped     CauseID = "k-and-op-swapped"
 	XORAlgorithm CauseID = "xor-algorithm"
 
+	// The two ends read one value in different ways.
+	NetworkOPCardOPc CauseID = "network-op-card-opc"
+	NetworkOPcCardOP CauseID = "network-opc-card-op"
+	NetworkOtherKeys CauseID = "network-reads-keys-otherwise"
+	CardOtherKeys    CauseID = "card-reads-keys-otherwise"
+
 	OtherMask      CauseID = "other-mask"
 	UnmaskedForU   CauseID = "gba-me-challenge-for-gba-u"
 	MaskedForME    CauseID = "gba-u-challenge-for-gba-me"
@@ -47,6 +53,11 @@ var fixes = map[CauseID]string{
 	KSwapped:     "Exchange the two values, and look at the order of the key file's columns.",
 	XORAlgorithm: "Use --algorithm xor.",
 
+	NetworkOPCardOPc: "Store the value in the HSS as OPc, as the card has it.",
+	NetworkOPcCardOP: "Store the value in the HSS as OP, as the card has it.",
+	NetworkOtherKeys: "Store the keys in the HSS as they were given here, which is how the card has them.",
+	CardOtherKeys:    "Store the keys in the HSS as the card has them, or write the card again.",
+
 	OtherMask:      "Give the subscriber the card's mask (gbau hss update --mask). 'gbau check' finds which one that is.",
 	UnmaskedForU:   "Set the subscriber's uiccType to GBA_U (gbau hss update --uicc gba_u).",
 	MaskedForME:    "Set the subscriber's uiccType to GBA_ME (gbau hss update --uicc gba_me), or turn the card's GBA service on.",
@@ -83,9 +94,11 @@ type Cause struct {
 	ID   CauseID `json:"id"`
 	Text string  `json:"text"`
 	Fix  string  `json:"fix"`
+	// Line is that of the first pasted header which shows it, or 0.
+	Line int `json:"line,omitempty"`
 }
 
-func newCause(id CauseID, text string) Cause { return Cause{id, text, fixes[id]} }
+func newCause(id CauseID, text string) Cause { return Cause{ID: id, Text: text, Fix: fixes[id]} }
 
 // because is the list of one cause, by which a guess says how it differs from what is right.
 func because(id CauseID, text string) []Cause { return []Cause{newCause(id, text)} }

@@ -32,6 +32,7 @@ func AUTN(e *aka.Engine, rand aka.RAND, autn aka.AUTN) (c Challenge, ok bool) {
 }
 
 func (q *inquiry) attempt(a Attempt) {
+	q.line = a.line
 	if a.hexNonce {
 		q.blame(newCause(NonceInHex, "The nonce holds RAND and AUTN as hex text, so the terminal takes a wrong challenge from it."))
 	}
@@ -39,12 +40,18 @@ func (q *inquiry) attempt(a Attempt) {
 	if c != nil {
 		q.followResync(*c)
 	}
+	if a.Request != nil {
+		q.line = a.Request.line
+	}
 	answered := q.resync(a, c)
 	answered = q.response(a, c) || answered
 	if c == nil {
 		return
 	}
-	q.compareWithCard(*c, answered)
+	q.line = a.line
+	if !answered {
+		q.compareWithCard(*c, q.GBA || q.Mode != nil || q.NAFKey != nil || a.onUb)
+	}
 	if q.SQN != nil && !answered {
 		q.compareSQN(c.SQN, *q.SQN)
 	}
@@ -55,6 +62,7 @@ func (q *inquiry) challenge(a *Attempt) *Challenge {
 	if a.AUTN == nil {
 		return nil
 	}
+	q.network = nil
 	for _, r := range q.readings {
 		e := r.Keys.Engine()
 		c, ok := AUTN(e, a.RAND, *a.AUTN)
@@ -69,6 +77,7 @@ func (q *inquiry) challenge(a *Attempt) *Challenge {
 			a.AUTN = &autn
 			q.blame(newCause(HalvesSwapped, "RAND and AUTN fit when they change places."))
 		}
+		q.network = &r
 		q.blame(r.Causes...)
 		form := "not masked (GBA_ME or ordinary AKA)"
 		if c.Mode == gba.ModeU {
@@ -83,8 +92,8 @@ func (q *inquiry) challenge(a *Attempt) *Challenge {
 	return nil
 }
 
-// compareWithCard names a challenge of a form that the card refuses. A card that answered did not refuse it.
-func (q *inquiry) compareWithCard(c Challenge, answered bool) {
+// compareWithCard names a challenge of a form that the card refuses. isGBA says that something shows GBA.
+func (q *inquiry) compareWithCard(c Challenge, isGBA bool) {
 	mode := gba.ModeU
 	mask := gba.MaskSHA1
 	assumption := ""
@@ -97,7 +106,10 @@ func (q *inquiry) compareWithCard(c Challenge, answered bool) {
 		mask = *q.Mask
 	}
 	switch {
-	case answered:
+	case c.Mode == gba.ModeME && !isGBA:
+		q.note("An AUTN without a mask is right for LTE, 5G, IMS and GBA_ME.")
+		q.suggest("If the challenge came from a BSF, a GBA_U card refuses it with 9862 for want of the mask; say so with --uicc gba_u.")
+		q.suggest(tryCheck)
 	case mode == gba.ModeU && c.Mode == gba.ModeME:
 		q.blame(newCause(UnmaskedForU, "The network runs GBA_ME and the card GBA_U: the AUTN is unmasked, which the card refuses with 9862."+assumption))
 	case mode == gba.ModeME && c.Mode == gba.ModeU:
@@ -114,12 +126,12 @@ func (q *inquiry) resync(a Attempt, c *Challenge) bool {
 	if a.AUTS == nil {
 		return false
 	}
-	for _, r := range q.readings {
+	for _, r := range q.cardReadings() {
 		sqn, causes, ok := AUTS(r.Keys.Engine(), a.RAND, *a.AUTS)
 		if !ok {
 			continue
 		}
-		q.blame(r.Causes...)
+		q.cardFits(r)
 		q.blame(causes...)
 		q.note("AUTS holds the card's highest SQN, %d.", sqn)
 		if c == nil || !q.compareSQN(c.SQN, sqn) {

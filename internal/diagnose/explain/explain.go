@@ -21,6 +21,9 @@ type Evidence struct {
 	// Usernames and Realms are those seen on Ub.
 	Usernames, Realms []string
 
+	// GBA says that the challenges are a BSF's. Otherwise they may be those of LTE, 5G or IMS,
+	// unless a header, a NAF key or a Mode shows it.
+	GBA bool
 	// What is known of the card. A nil Mode or Mask means GBA_U with SHA-1, unless the card is seen to answer.
 	Mode *gba.Mode
 	Mask *gba.Mask
@@ -47,13 +50,18 @@ type Attempt struct {
 	Request *Request
 
 	hexNonce bool
+	onUb     bool // it was pasted from HTTP, and not from SIP
+	line     int  // of the header that it was first seen in
 }
 
 // Request is an HTTP request with Digest credentials.
 type Request struct {
 	Credentials digest.Credentials
-	Method      string // GET if empty
+	Method      string // empty if it is not known
 	Body        []byte
+
+	line int
+	cut  bool // by Wireshark, so that it may lack an auts
 }
 
 // Result is an explanation. It holds no key.
@@ -69,6 +77,11 @@ type inquiry struct {
 	Evidence
 	Result
 	readings []Reading
+	// network is the reading that the last AUTN fits, if any.
+	network *Reading
+	// superseded are causes that turned out to hold for one end only.
+	superseded []CauseID
+	line       int // of the header that is being judged
 	// reported is the SQN in the last good AUTS, until a later challenge shows what the network made of it.
 	reported *aka.SQN
 }
@@ -83,11 +96,13 @@ func Explain(e Evidence) Result {
 	for _, a := range e.Attempts {
 		q.attempt(a)
 	}
+	q.line = 0
 	q.identities()
 	q.nafKey()
 	for _, login := range e.Logins {
 		q.login(login)
 	}
+	q.acquit(q.superseded...)
 	if len(q.Causes) > 0 {
 		q.Next = q.Next[:0]
 	}
@@ -97,6 +112,7 @@ func Explain(e Evidence) Result {
 func (q *inquiry) blame(causes ...Cause) {
 	for _, c := range causes {
 		if !slices.ContainsFunc(q.Causes, func(named Cause) bool { return named.ID == c.ID }) {
+			c.Line = q.line
 			q.Causes = append(q.Causes, c)
 		}
 	}

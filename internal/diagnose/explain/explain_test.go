@@ -146,6 +146,14 @@ func examples(t testing.TB) map[string]example {
 	is := func(ids ...CauseID) []CauseID { return ids }
 	me, subscriber := new(gba.ModeME), Evidence{IMPI: testenv.IMPI, NAF: setNAF}
 
+	opAsOPc := testenv.MilenageKeys(k, op)
+	swapped := testenv.MilenageKeys(opc, k)
+	givenOP := Evidence{Keys: testenv.Keys(), OP: op}
+	autnOf := func(keys aka.Keys) string {
+		return fmt.Sprintf("%x", [16]byte(keys.Engine().Vector(random, 32, aka.AMF{}).AUTN))
+	}
+	resOf := func(keys aka.Keys) string { return hex.EncodeToString(keys.Engine().Outputs(random).RES.Bytes()) }
+
 	// These are of digest-aka.json, whose RES has a zero byte.
 	zeroes := Evidence{Keys: testenv.MilenageKeys(testenv.Hex("4251BC05124E4E0699BE21FC6FFF06F8"), testenv.Hex("C0F378FB2804A99D63AE52D1A012DBC6"))}
 	const zeroInside, zeroFirst = "Z7xsd2A6+4ky27zAe/xIYWdu7a9ZLIAAF89qFaAGnco=", "xPgEZOlFDQoT9QrGoYYkdZk6F3VSXIAAeM0sQhBYlac="
@@ -168,11 +176,24 @@ func examples(t testing.TB) map[string]example {
 		"the sha256 mask":    {values: autn(sha256AUTN), want: is(OtherMask)},
 		"the draft mask":     {values: autn(draftAUTN), want: is(OtherMask)},
 		"a card with sha256": {known: Evidence{Mask: new(gba.MaskSHA256)}, values: autn(sha1AUTN), want: is(OtherMask)},
-		"a GBA_ME network":   {values: Values{Nonce: base64Of(setRAND + plainAUTN)}, want: is(UnmaskedForU)},
+		"an LTE challenge":   {values: autn(plainAUTN)},
+		"an IMS challenge":   {pasted: "SIP/2.0 401 Unauthorized\n" + strings.Replace(challenge(base64Of(setRAND+plainAUTN)), "bsf.", "ims.", 1)},
+		"a GBA_ME BSF":       {pasted: challenge(base64Of(setRAND + plainAUTN)), want: is(UnmaskedForU)},
+		"a GBA_ME network":   {known: Evidence{GBA: true}, values: Values{Nonce: base64Of(setRAND + plainAUTN)}, want: is(UnmaskedForU)},
 		"a GBA_ME card":      {known: Evidence{Mode: me}, values: autn(sha1AUTN), want: is(MaskedForME)},
 		"AUTN before RAND":   {values: Values{Nonce: base64Of(sha1AUTN + setRAND)}, want: is(HalvesSwapped)},
 		"a nonce in hex":     {pasted: challenge(setRAND + sha1AUTN), want: is(NonceInHex)},
 		"two mistakes":       {known: Evidence{Keys: testenv.MilenageKeys(k, op)}, values: autn(draftAUTN), want: is(OPAsOPc, OtherMask)},
+
+		"the card takes OP":        {known: givenOP, values: Values{RAND: setRAND, AUTN: autnOf(opAsOPc), RES: plainRES}, want: is(NetworkOPcCardOP)},
+		"the network takes OP":     {known: givenOP, values: Values{RAND: setRAND, AUTN: plainAUTN, RES: resOf(opAsOPc)}, want: is(NetworkOPCardOPc)},
+		"the same, given as OPc":   {known: Evidence{Keys: opAsOPc}, values: Values{RAND: setRAND, AUTN: plainAUTN, RES: resOf(opAsOPc)}, want: is(NetworkOPCardOPc)},
+		"the card's OP, by digest": {known: Evidence{Keys: opAsOPc}, pasted: onUb(autnOf(opAsOPc), raw(plainRES)).String(), want: is(NetworkOPcCardOP)},
+		"the card's OP, by AUTS": {
+			known: givenOP, values: Values{RAND: setRAND, AUTN: autnOf(opAsOPc), AUTS: concealed + rightMACS}, want: is(NetworkOPcCardOP, StaleSQN),
+		},
+		"the card swaps K":    {values: Values{RAND: setRAND, AUTN: plainAUTN, RES: resOf(swapped)}, want: is(CardOtherKeys)},
+		"the network swaps K": {values: Values{RAND: setRAND, AUTN: autnOf(swapped), RES: plainRES}, want: is(NetworkOtherKeys)},
 
 		"a used SQN":         {known: Evidence{SQN: new(setSQN)}, values: autn(sha1AUTN), want: is(StaleSQN)},
 		"an SQN far ahead":   {known: Evidence{SQN: new(aka.SQN(32))}, values: autn(sha1AUTN), want: is(SQNTooFar)},
@@ -315,6 +336,10 @@ func FuzzPastedHeaders(f *testing.F) {
 		f.Add(pasted)
 	}
 	f.Add(onUa("key"))
+	for _, name := range []string{"wireshark-right.txt", "wireshark-res-as-hex.txt", "wireshark-sip.txt"} {
+		f.Add(sample(f, name))
+	}
+	f.Add(kamailio(raw(plainRES)))
 	// Nothing in a paste can have been made with these keys.
 	other := testenv.MilenageKeys(bytes.Repeat([]byte{0x5a}, 16), bytes.Repeat([]byte{0xc3}, 16))
 	f.Fuzz(func(t *testing.T, pasted string) {

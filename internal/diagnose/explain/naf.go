@@ -42,6 +42,7 @@ func (q *inquiry) nafKey() {
 
 // login judges a request on Ua, whose user name gives RAND and whose realm gives the NAF.
 func (q *inquiry) login(r Request) {
+	q.line = r.line
 	rand, ok := q.randOf(r.Credentials.Username)
 	if !ok {
 		q.suggest("The B-TID does not show its RAND: give that with --rand.")
@@ -85,12 +86,13 @@ func (q *inquiry) findNAFKey(d derivation, what string, fits func(gba.Key) ([]Ca
 		q.suggest("A NAF key depends on the IMPI: give --impi or --imsi.")
 		return
 	}
-	for _, r := range q.readings {
+	for _, r := range q.cardReadings() {
 		for _, key := range q.nafKeys(r.Keys, d, impis) {
 			if causes, ok := fits(key.value); ok {
-				causes = slices.Concat(r.Causes, key.causes, causes)
+				asGiven := q.cardFits(r)
+				causes = slices.Concat(key.causes, causes)
 				q.blame(causes...)
-				if len(causes) == 0 {
+				if asGiven && len(causes) == 0 {
 					q.note("%s is right.", what)
 					q.suggest("If the NAF refuses a right key, the B-TID has expired or is unknown to its BSF, or the NAF asks under another name.")
 				}

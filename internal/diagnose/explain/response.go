@@ -1,144 +1,118 @@
 package explain
 
 import (
-	"bytes"
-	"cmp"
-	"encoding/base64"
-	"encoding/hex"
 	"fmt"
 	"net/http"
-	"slices"
+	"strings"
 
-	"example.com/gbau/aka"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/wire/digest"
 )
 
-// response judges the attempt's RES and Digest response, and reports whether a card's RES is behind either.
-func (q *inquiry) response(a Attempt, c *Challenge) (answered bool) {
-	mode := q.Mode
-	if c != nil {
-		mode = &c.Mode
+// digestResponse judges the response to an AKA challenge, and reports whether a card's RES is behind it.
+func (q *inquiry) digestResponse(a Attempt, mode *gba.Mode) (answered bool) {
+	const what = "The Digest response"
+	request := *a.Request
+	named := request.Credentials.Username != ""
+	if !named {
+		q.supplyNames(&request.Credentials)
 	}
-	if a.RES != nil {
-		answered = q.findRES(a.RAND, mode, "RES", func(res []byte) ([]Cause, bool) { return nil, bytes.Equal(res, a.RES) })
-	}
-	if a.Request == nil {
-		return answered
-	}
-	forms := q.requestForms(*a.Request)
+	forms := q.requestForms(request)
 	// A RES that starts with a zero byte, cut there, is the empty password too.
-	cutToNothing := a.AUTS == nil && q.Keys.Engine().Outputs(a.RAND).RES.Bytes()[0] == 0
+	cutToNothing := a.AUTS == nil && q.cardReadings()[0].Keys.Engine().Outputs(a.RAND).RES.Bytes()[0] == 0
 	if causes, ok := verify(forms, nil); ok && !cutToNothing {
-		q.blame(causes...)
-		if a.AUTS == nil {
-			q.blame(newCause(EmptyPassword, "The Digest response was computed with the empty password, yet the request has no auts."))
-		} else if len(causes) == 0 {
-			q.note("The request with auts is rightly signed with the empty password.")
-		}
-		return answered
+		q.emptyPassword(a, causes, named)
+		return false
 	}
-	if !q.findRES(a.RAND, mode, "The Digest response", func(res []byte) ([]Cause, bool) { return verify(forms, res) }) {
-		return answered
-	}
-	if a.AUTS != nil {
-		q.blame(newCause(ResyncPassword, "The request carries auts, yet its response was computed with RES."))
-	}
-	return true
-}
-
-// findRES looks for the form of RES that fits, and says what it found.
-func (q *inquiry) findRES(rand aka.RAND, mode *gba.Mode, what string, fits func([]byte) ([]Cause, bool)) bool {
-	for _, r := range q.readings {
-		for _, res := range resValues(r.Keys, rand, mode) {
-			for _, password := range resEncodings(res.value) {
-				causes, ok := fits(password.value)
-				if !ok {
-					continue
-				}
-				causes = slices.Concat(r.Causes, res.causes, password.causes, causes)
-				q.blame(causes...)
-				if len(causes) == 0 {
-					q.note("%s is right, for the RES %x.", what, res.value)
-					q.suggest("If the BSF refuses a right response, its HSS has other keys or another RES length, or the challenge was too old or already used.")
-				}
-				return true
-			}
-		}
-	}
-	q.note("%s does not fit these keys and this RAND, in any form that is known to occur.", what)
-	q.suggest(tryCheck)
-	return false
-}
-
-// resValues lists RES at each length, flipped and not, the right one first. A nil mode allows both.
-func resValues(keys aka.Keys, rand aka.RAND, mode *gba.Mode) []guess[[]byte] {
-	var plain, flipped []Cause
-	// TS 33.220 5.3.2, steps 2 and 4.
+	answered = q.findRES(a.RAND, mode, what, func(res []byte) ([]Cause, bool) { return verify(forms, res) })
 	switch {
-	case mode == nil:
-	case *mode == gba.ModeU:
-		plain = because(RESUnflipped, "RES is unflipped, but under GBA_U the BSF expects its last bit flipped.")
+	case answered && a.AUTS != nil:
+		q.blame(newCause(ResyncPassword, "The request carries auts, yet its response was computed with RES."))
+	case answered:
+	case named:
+		q.fitsNothing(what)
 	default:
-		flipped = because(RESFlipped, "RES has its last bit flipped, but under GBA_ME the BSF expects it unchanged.")
+		q.note("The Digest response on line %d is not judged: the line has no user name and realm.", request.line)
+		q.suggest("To have the response judged, paste the whole Authorization header, or give the IMPI with --impi.")
 	}
-	var values []guess[[]byte]
-	add := func(res aka.RES, causes []Cause) {
-		pair := []guess[[]byte]{{res.Bytes(), slices.Concat(causes, plain)}, {gba.FlipRES(res).Bytes(), slices.Concat(causes, flipped)}}
-		if plain != nil {
-			slices.Reverse(pair)
-		}
-		values = append(values, pair...)
-	}
-	right := keys.Engine().Outputs(rand).RES
-	add(right, nil)
-	want := len(right.Bytes())
-	for n := 4; n <= 16; n++ {
-		if sized, ok := WithRESLength(keys, n); ok && n != want {
-			how := "cut"
-			if n > want {
-				how = "extended"
-			}
-			add(sized.Engine().Outputs(rand).RES, because(RESLength, fmt.Sprintf("RES is %s to %d bytes, and the keys as given make %d.", how, n, want)))
-		}
-	}
-	return values
+	return answered
 }
 
-// resEncodings lists the passwords made of RES, the right one (TS 33.220 4.5.2) first.
-func resEncodings(res []byte) []guess[[]byte] {
-	inHex := because(RESAsHex, "RES was used as hex text.")
-	encodings := []guess[[]byte]{
-		{res, nil},
-		{hex.AppendEncode(nil, res), inHex},
-		{bytes.ToUpper(hex.AppendEncode(nil, res)), inHex},
-		{base64.StdEncoding.AppendEncode(nil, res), because(RESAsBase64, "RES was used as base64 text.")},
+// supplyNames fills in what a server's log leaves out. If the response then fits, they were right.
+func (q *inquiry) supplyNames(c *digest.Credentials) {
+	if impis := q.impis(); len(impis) > 0 {
+		c.Username = impis[0].value
 	}
-	if i := bytes.IndexByte(res, 0); i >= 0 {
-		encodings = append(encodings, guess[[]byte]{res[:i], because(RESCutAtZero, fmt.Sprintf("RES was cut at its zero byte, after %d of %d bytes.", i, len(res)))})
+	if c.Realm != "" {
+		return
 	}
-	return encodings
+	if len(q.Realms) > 0 {
+		c.Realm = q.Realms[len(q.Realms)-1]
+	} else if isSIP(c.URI) {
+		_, domain, _ := strings.Cut(c.URI, ":")
+		c.Realm, _, _ = strings.Cut(domain, ";")
+	}
+}
+
+func (q *inquiry) emptyPassword(a Attempt, causes []Cause, wholeHeader bool) {
+	q.blame(causes...)
+	switch {
+	case a.AUTS != nil && len(causes) == 0:
+		q.note("The request with auts is rightly signed with the empty password.")
+	case a.AUTS != nil:
+	case a.Request.cut || !wholeHeader:
+		q.note("The request is signed with the empty password, which is right if it has an auts. The paste has only a part of its header.")
+		q.suggest("Paste the whole Authorization header: " + copyWhole + ".")
+	default:
+		q.blame(newCause(EmptyPassword, "The Digest response was computed with the empty password, yet the request has no auts."))
+	}
+}
+
+// methods are those with which a client is likely to log in.
+var methods = []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete, "REGISTER"}
+
+func isSIP(uri string) bool {
+	scheme, _, _ := strings.Cut(strings.ToLower(uri), ":")
+	return scheme == "sip" || scheme == "sips" || scheme == "tel"
 }
 
 // requestForms lists what a client may have hashed in place of the request that it sent.
 func (q *inquiry) requestForms(sent Request) []guess[Request] {
-	sent.Method = cmp.Or(sent.Method, http.MethodGet)
-	forms := []guess[Request]{{sent, nil}}
-	for _, qop := range []digest.QOP{digest.Auth, digest.AuthInt, ""} {
-		if other := sent; !qop.Is(sent.Credentials.QOP) {
-			other.Credentials.QOP = qop
-			forms = append(forms, guess[Request]{other, because(OtherQOP, fmt.Sprintf("The response was computed for qop %q, and the header says %.20q.", qop, sent.Credentials.QOP))})
+	// Where nothing shows the method, any is right, except on Ub, which has only GET (TS 24.109 4.2).
+	anyMethod := sent.Method == "" && (isSIP(sent.Credentials.URI) || isUaRealm(sent.Credentials.Realm))
+	if sent.Method == "" {
+		sent.Method = http.MethodGet
+		if isSIP(sent.Credentials.URI) {
+			sent.Method = "REGISTER"
 		}
 	}
-	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete, "REGISTER"} {
-		if other := sent; method != sent.Method {
-			other.Method = method
-			forms = append(forms, guess[Request]{other, because(OtherMethod, fmt.Sprintf("The response was computed for the method %s, not %s.", method, sent.Method))})
+	forms := []guess[Request]{{sent, nil}}
+	for _, qop := range []digest.QOP{digest.Auth, digest.AuthInt, ""} {
+		if qop.Is(sent.Credentials.QOP) {
+			continue
 		}
+		other := sent
+		other.Credentials.QOP = qop
+		text := fmt.Sprintf("The response was computed for qop %q, and the header says %.20q.", qop, sent.Credentials.QOP)
+		forms = append(forms, guess[Request]{other, because(OtherQOP, text)})
+	}
+	for _, method := range methods {
+		if method == sent.Method {
+			continue
+		}
+		other := guess[Request]{value: sent}
+		other.value.Method = method
+		if !anyMethod {
+			other.causes = because(OtherMethod, fmt.Sprintf("The response was computed for the method %s, not %s.", method, sent.Method))
+		}
+		forms = append(forms, other)
 	}
 	if impi, ok := otherMNCLength(sent.Credentials.Username); ok {
 		other := sent
 		other.Credentials.Username = impi.value
+		if len(q.Usernames) == 0 && q.networkIMPI() == "" { // the first length was only assumed
+			impi.causes = nil
+		}
 		forms = append(forms, guess[Request]{other, impi.causes})
 	}
 	return forms

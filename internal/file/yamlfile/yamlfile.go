@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"strings"
 
 	"go.yaml.in/yaml/v4"
 
@@ -163,7 +164,9 @@ func Load(node *yaml.Node, into any) error {
 	}
 	err := node.Load(into, yaml.WithKnownFields(), yaml.WithUniqueKeys(false))
 	if all, ok := errors.AsType[*yaml.LoadErrors](err); ok && len(all.Errors) > 0 {
-		return fmt.Errorf("line %d: %.200s", all.Errors[0].Mark.Line, all.Errors[0].Message)
+		first := all.Errors[0]
+		message, _, _ := strings.Cut(first.Message, " in type ")
+		return fmt.Errorf("line %d: %.200s", first.Mark.Line, message)
 	}
 	return err
 }

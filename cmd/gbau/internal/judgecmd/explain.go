@@ -16,12 +16,11 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/diagnose/explain"
 	"example.com/gbau/internal/file/keyfile"
-	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/wire/dialects"
 )
 
 const (
-	maxPaste   = 1 << 20
+	maxBody    = 1 << 20
 	noCause    = "no cause found"
 	noEvidence = "there is nothing to explain: give --rand with --autn, --auts or --res, or --nonce, or pasted Digest headers"
 )
@@ -52,8 +51,9 @@ name the cause: OP and OPc swapped, another mask, GBA_U against GBA_ME, a stale
 SQN, a wrong AUTS, RES unflipped, cut or in hex, a wrong MNC length, a wrong
 NAF_Id. A cause is named only if computing with it gives the bytes that were seen.
 
-FILE holds pasted Digest headers of Ub or Ua, as in the output of curl -v; "-" is
-standard input, which is also read when it is piped and nothing else is given.
+FILE holds pasted Digest headers of Ub, Ua or SIP, as in the text of curl -v,
+Wireshark or Kamailio's log; "-" is standard input, which is also read when it is
+piped and nothing else is given. A capture is refused: give it to 'gbau trace'.
 No card or server is contacted. The exit status is 0 whether or not a cause is found.`,
 		Example: `  gbau explain --k $K --opc $OPC --rand $RAND --autn $AUTN
   gbau explain --k $K --opc $OPC --nonce $NONCE --auts $AUTS
@@ -109,6 +109,9 @@ func (f *explainFlags) gather(cmd *cobra.Command, args []string) error {
 		}
 		pastes = []string{"-"}
 	}
+	if !cmd.Flags().Changed("method") {
+		f.method = ""
+	}
 	for _, paste := range pastes {
 		if err := f.addPaste(cmd.InOrStdin(), paste); err != nil {
 			return err
@@ -135,21 +138,18 @@ func (f *explainFlags) addPaste(stdin io.Reader, paste string) error {
 		defer file.Close()
 		source = file
 	}
-	content, err := readAtMost(name, text.NewReader(source))
+	content, err := explain.ReadPaste(source)
 	if err != nil {
-		return err
+		return named(name, err)
 	}
-	if paste == "-" && strings.TrimSpace(string(content)) == "" {
+	if paste == "-" && strings.TrimSpace(content) == "" {
 		return errors.New(noEvidence)
 	}
 	body, err := f.readBody()
 	if err != nil {
 		return err
 	}
-	if err := f.evidence.AddHeaders(string(content), strings.ToUpper(f.method), body); err != nil {
-		return fmt.Errorf("%s: %w", name, err)
-	}
-	return nil
+	return named(name, f.evidence.AddHeaders(content, strings.ToUpper(f.method), body))
 }
 
 func (f *explainFlags) readBody() ([]byte, error) {
@@ -161,15 +161,11 @@ func (f *explainFlags) readBody() ([]byte, error) {
 		return nil, fmt.Errorf("--body: %w", err)
 	}
 	defer file.Close()
-	return readAtMost(f.body, file)
-}
-
-func readAtMost(name string, r io.Reader) ([]byte, error) {
-	content, err := io.ReadAll(io.LimitReader(r, maxPaste+1))
-	if err == nil && len(content) > maxPaste {
-		err = fmt.Errorf("it is larger than the limit of %d MiB", maxPaste>>20)
+	content, err := io.ReadAll(io.LimitReader(file, maxBody+1))
+	if err == nil && len(content) > maxBody {
+		err = fmt.Errorf("it is larger than the limit of %d MiB", maxBody>>20)
 	}
-	return content, named(name, err)
+	return content, named(f.body, err)
 }
 
 // named puts the name of a flag or file before err, if there is one.
@@ -199,7 +195,10 @@ func (f *explainFlags) addSubscriber(cmd *cobra.Command) (err error) {
 	e.MNCLength = cmp.Or(e.MNCLength, row.MNCLength)
 	if given("uicc") {
 		e.Mode = &f.mode
+	} else if row.Given.Has(keyfile.UICC) && row.Mode == gba.ModeME {
+		e.Mode = &row.Mode
 	}
+	e.GBA = given("mask") || given("dialect") || given("naf")
 	e.Mask = statedMask(cmd, f.mask, e.Dialect, row)
 	if given("sqn") {
 		e.SQN = &f.sqn
@@ -238,7 +237,11 @@ func (r explainResult) print(w io.Writer) {
 		lines = append(lines, cli.NewField("Seen", fact))
 	}
 	for _, c := range r.Causes {
-		lines = append(lines, cli.NewField("Cause", fmt.Sprintf("%s [%s]", c.Text, c.ID)), cli.NewField("Fix", c.Fix))
+		cause := fmt.Sprintf("%s [%s]", c.Text, c.ID)
+		if c.Line > 0 {
+			cause = fmt.Sprintf("Line %d: %s", c.Line, cause)
+		}
+		lines = append(lines, cli.NewField("Cause", cause), cli.NewField("Fix", c.Fix))
 	}
 	if len(r.Causes) == 0 {
 		lines = append(lines, cli.NewField("Result", noCause))

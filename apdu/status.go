@@ -64,6 +64,18 @@ var meanings = map[Status]string{
 	StatusMACFailure:             "incorrect MAC",
 	StatusContextNotSupported:    "security context not supported",
 	StatusNoMemoryForKey:         "no memory for the NAF key",
+
+	// A 2G SIM's, in class A0.
+	0x9240: "memory problem",
+	0x9400: "no EF selected",
+	0x9402: "offset or record out of range",
+	0x9404: "file or pattern not found",
+	0x9408: "command does not suit the file",
+	0x9802: "no such CHV",
+	0x9804: "access denied, or a wrong CHV",
+	0x9808: "the CHV's state does not allow it",
+	0x9810: "the file is invalidated",
+	0x9840: "CHV blocked",
 }
 
 // First bytes of the status words whose second byte is a length.
@@ -106,6 +118,8 @@ func (s Status) Meaning() string {
 		return fmt.Sprintf("%d bytes to fetch", s.length())
 	case s.sw1() == sw1WrongLe:
 		return fmt.Sprintf("ask for %d bytes", s.length())
+	case s&0xFF00 == StatusWrongLength:
+		return fmt.Sprintf("wrong length, %d is right", byte(s))
 	case s.sw1() == sw1Proactive:
 		return "success, with a proactive command waiting"
 	}

@@ -79,7 +79,7 @@ func (c *Card) derive(app *application, auth uicc.AuthCommand) ([]byte, apdu.Sta
 		return nil, apdu.StatusWrongLength
 	}
 	if app.kind == gba.ISIM {
-		impi, _ = uicc.ParseText(c.padded(app.impiEF, 1)) // a damaged file is refused below, like an empty one
+		impi = c.ownIMPI(app)
 	}
 	state := c.appState(app)
 	if !state.hasKs || len(impi) == 0 { // TS 31.102 7.1.1.5.
@@ -95,6 +95,15 @@ func (c *Card) derive(app *application, auth uicc.AuthCommand) ([]byte, apdu.Sta
 	external, internal := state.ks.NAFKeys(state.rand, names[:len(impi)], gba.NAFID(names[len(impi):]))
 	c.keepNAFKey(app, nafID, listing, internal)
 	return answer(uicc.AuthDerivation, &uicc.AuthResponse{KsExtNAF: external[:]}), apdu.StatusOK
+}
+
+// ownIMPI returns nothing for an EF_IMPI that is absent, empty or damaged.
+func (c *Card) ownIMPI(app *application) []byte {
+	if app.impiEF == nil {
+		return nil
+	}
+	impi, _ := uicc.ParseText(c.padded(app.impiEF, 1))
+	return impi
 }
 
 // keepNAFKey stores Ks_int_NAF, and lists its NAF in EF_GBANL. TS 33.220 G.2.

@@ -111,7 +111,7 @@ func TestLongNAFIDTakesABERLength(t *testing.T) {
 
 func TestGBAFollowsTheServiceTable(t *testing.T) {
 	bootstrap := step(bootstrapCommand(vectorAt(1)), "9864")
-	dialogue(t, issue(t, Config{NoGBA: true}), toUSIM, bootstrap, "00A4000C026FD6 > 6A82", "00B0840801 > 00 9000",
+	dialogue(t, issue(t, Config{NoGBA: true}), toUSIM, bootstrap, "00A4000C026FD6 > 6A82", "00B0840801 > 40 9000",
 		asADM, "00D6840801 08 > 9000", bootstrap, toISIM, bootstrap, "00B0870001 > 01 9000")
-	dialogue(t, issue(t, Config{}), toUSIM, "00B0840801 > 08 9000", asADM, "00D6840801 00 > 9000", bootstrap)
+	dialogue(t, issue(t, Config{}), toUSIM, "00B0840801 > 48 9000", asADM, "00D6840801 00 > 9000", bootstrap)
 }

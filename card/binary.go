@@ -18,7 +18,7 @@ func increasing(r uicc.Rule) uicc.Access { return r.Increase }
 // that the current EF has one of the structures and allows the operation.
 func (c *Card) access(ch *channel, sfi byte, op operation, structures ...uicc.Structure) apdu.Status {
 	if sfi != 0 {
-		f := first(ch.dir.children, func(f *file) bool { return f.sfi == sfi })
+		f := ch.dir.childBySFI(sfi)
 		if f == nil {
 			return apdu.StatusFileNotFound
 		}
@@ -33,7 +33,7 @@ func (c *Card) access(ch *channel, sfi byte, op operation, structures ...uicc.St
 		return apdu.StatusWrongFileStructure
 	case c.isDeactivated(ch.ef):
 		return apdu.StatusDataInvalidated
-	case !c.allows(op(c.rule(ch.ef))):
+	case !c.allows(op(c.rule(ch.ef))), c.withholdsCalcInfo(ch.ef):
 		return apdu.StatusSecurityNotSatisfied
 	}
 	return apdu.StatusOK

@@ -34,12 +34,15 @@ type Card struct {
 
 // New returns a card that lives in memory and need not be closed. Cards share
 // the files that they have not changed, so a million fit in a process.
-func New(config Config) (*Card, error) {
-	c := &Card{keys: config.Keys, mask: config.Mask, rand: config.Rand}
+func New(config Config) (*Card, error) { return newCard(config, nil) }
+
+// newCard takes the stored files of a twin, or nil.
+func newCard(config Config, stored twin) (*Card, error) {
+	c := &Card{mask: config.Mask, rand: config.Rand}
 	if c.rand == nil {
 		c.rand = rand.Reader
 	}
-	if err := c.personalise(config); err != nil {
+	if err := c.personalise(config, stored); err != nil {
 		return nil, err
 	}
 	c.resetSession()
@@ -55,6 +58,7 @@ func (c *Card) Transmit(command []byte) ([]byte, error) {
 		return nil, errClosed
 	}
 	data, status := c.transmit(command)
+	c.used = true
 	return append(data, byte(status>>8), byte(status)), nil
 }
 

@@ -47,11 +47,12 @@ type cardFile struct {
 	GBANLRecords      int          `json:"gbanl_records"`
 	GBANLRecordLength int          `json:"gbanl_record_length"`
 	Profile           profileFiles `json:"profile,omitzero"`
+	Twin              twin         `json:"twin,omitempty"`
 
 	PIN     storedPIN    `json:"pin"`
 	PIN2    storedPIN    `json:"pin2"`
 	ADM     storedPIN    `json:"adm"`
-	USIM    *storedApp   `json:"usim"`
+	USIM    *storedApp   `json:"usim,omitempty"`
 	ISIM    *storedApp   `json:"isim,omitempty"`
 	Changed []storedFile `json:"changed_files"`
 }
@@ -114,18 +115,25 @@ func (c *Card) marshal() ([]byte, error) {
 		GBANLRecords:      shape.gbanlRecords,
 		GBANLRecordLength: shape.gbanlRecordLength,
 		Profile:           c.layout.profile.document.profileFiles,
+		Twin:              c.layout.twin,
 
 		PIN:     c.pins[indexPIN].stored(),
 		PIN2:    c.pins[indexPIN2].stored(),
 		ADM:     c.pins[indexADM].stored(),
-		USIM:    c.appState(c.layout.apps[gba.USIM]).stored(),
 		Changed: c.changedFiles(),
 	}
-	if !shape.noISIM {
-		f.ISIM = c.appState(c.layout.apps[gba.ISIM]).stored()
+	for _, app := range c.layout.apps {
+		*f.application(app.kind) = c.appState(app).stored()
 	}
 	content, err := json.MarshalIndent(f, "", "  ")
 	return append(content, '\n'), err
+}
+
+func (f *cardFile) application(kind gba.Application) **storedApp {
+	if kind == gba.ISIM {
+		return &f.ISIM
+	}
+	return &f.USIM
 }
 
 func (p pin) stored() storedPIN {
@@ -153,11 +161,17 @@ func (c *Card) changedFiles() []storedFile {
 	changed := []storedFile{}
 	blocks := c.written
 	for _, f := range c.layout.files {
+		if f.target != nil {
+			continue
+		}
 		s := storedFile{Deactivated: c.isDeactivated(f), Records: map[int]storedHex{}}
 		for ; len(blocks) > 0 && blocks[0].file == f.id; blocks = blocks[1:] {
-			if f.structure == uicc.Transparent {
+			switch {
+			case f.isServiceTable(): // whole, since a short one is read as an older card's
+				s.Data = new(toHex(c.padded(f, 1)))
+			case f.structure == uicc.Transparent:
 				s.Data = new(toHex(blocks[0].data))
-			} else {
+			default:
 				s.Records[int(blocks[0].record)] = toHex(blocks[0].data)
 			}
 		}

@@ -95,6 +95,7 @@ func TestADamagedCardFileIsNamedAndLeftAlone(t *testing.T) {
 
 func FuzzCardFile(f *testing.F) {
 	f.Add(contentOf(f, version1))
+	f.Add(contentOf(f, "testdata/card-v1-twin.json"))
 	f.Fuzz(func(t *testing.T, content []byte) {
 		if c, err := unmarshal(content); err == nil {
 			exercise(t, c)
@@ -139,7 +140,7 @@ func TestVersion1Profile(t *testing.T) {
 				"00A4040C0C A0000000871002FF49FF0589 > 9000", "00B0830004 > 80000002 9000",
 				"00A4000C026F46 > 9000", "00B0000000 > 6C11", "00B0000006 > 0067626175FF 9000",
 				"00A4000C026FD6 > 9000", "00B0000000 > 6C80", "00A4000C026FDA > 9000", "00B2020400 > 6C64", "00B2030464 > 6A83",
-				"00B0840201 > 04 9000", // service 19
+				"00B0840201 > 1F 9000", // service 19 among those of the further files
 				toISIM, fmt.Sprintf("00A20124 06 800D%X > 6101", "tel:"),
 			)
 		})
@@ -168,11 +169,11 @@ func TestADamagedProfileIsNamed(t *testing.T) {
 		"version: 1\n---\nversion: 1":   "more than one",
 		"usim_aid: A0000000871004":      "must start with A0000000871002",
 
-		"files: [{path: USIM/SPN, data: 00}]":                       "four hex digits",
-		"files: [{path: MF/7F10/6F3A, data: 00}]":                   "its directory is not on the card",
+		"files: [{path: USIM/SPNI, data: 00}]":                      "four hex digits",
+		"files: [{path: MF/7F11/6F3A, data: 00}]":                   "its directory is not on the card",
 		"files: [{path: USIM/7FFF, data: 00}]":                      "reserved",
 		"files: [{path: USIM/6F46, data: 0g}]":                      `"USIM/6F46": data`,
-		"files: [{path: USIM/6F46}]":                                "size is 0",
+		"files: [{path: USIM/6FDE}]":                                "size is 0",
 		"files: [{path: USIM/6F46, data: 0102, size: 1}]":           "at most 1 fit",
 		"files: [{path: USIM/6F46, data: 00, sfi: 07}]":             "belongs to USIM/IMSI",
 		"files: [{path: USIM/6F46, data: 00, read: anyone}]":        "unknown access condition",

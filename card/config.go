@@ -49,10 +49,16 @@ type Config struct {
 	// Profile adds files, and supplies what the fields above leave unset.
 	Profile *Profile
 
+	// Dump makes the card a twin: it has a real card's files in place of the standard ones. The dump
+	// supplies the identities and keys that are unset, and Profile applies on top of it.
+	Dump *Dump
+	// AddGBA gives a twin the GBA service and an empty EF_GBABP and EF_GBANL, whatever the dump has.
+	AddGBA bool
+
 	// Fault names one of Faults, to make a card with that defect.
 	Fault string
 
-	// Rand feeds GET CHALLENGE. Nil means crypto/rand.
+	// Rand feeds GET CHALLENGE and the ephemeral keys of GET IDENTITY. Nil means crypto/rand.
 	Rand io.Reader
 }
 
@@ -73,18 +79,14 @@ type identity struct {
 	mncLength uint8
 }
 
-func (c *Card) personalise(config Config) (err error) {
+func (c *Card) personalise(config Config, stored twin) (err error) {
 	profile := cmp.Or(config.Profile, &standardProfile)
-	config = profile.fill(config)
-	if config.Keys.IsZero() {
-		return errors.New("the card has no keys")
-	}
-	if config.SQN > aka.MaxSQN {
-		return errors.New("the SQN has more than 48 bits")
-	}
-	if _, err := config.Mask.MarshalText(); err != nil {
+	config = config.Dump.fill(profile.fill(config))
+	if err := config.check(); err != nil {
 		return err
 	}
+	c.keys = config.Keys
+	c.firstSQN = config.SQN
 	c.defect, err = findDefect(&config)
 	if err != nil {
 		return err
@@ -97,12 +99,30 @@ func (c *Card) personalise(config Config) (err error) {
 	if err != nil {
 		return err
 	}
-	c.firstSQN = config.SQN
 	shape, err := newShape(config)
-	if err != nil {
+	switch {
+	case err != nil:
 		return err
+	case config.Dump != nil:
+		return c.becomeTwin(config, shape, profile)
+	case stored != nil:
+		c.layout, err = newTwinLayout(stored, shape, profile)
+	default:
+		c.layout, err = profile.layout(shape)
 	}
-	c.layout, err = profile.layout(shape)
+	return err
+}
+
+func (config *Config) check() error {
+	switch {
+	case config.Keys.IsZero():
+		return errors.New("the card has no keys")
+	case config.SQN > aka.MaxSQN:
+		return errors.New("the SQN has more than 48 bits")
+	case config.AddGBA && config.NoGBA:
+		return errors.New("GBA cannot be both added and left out")
+	}
+	_, err := config.Mask.MarshalText()
 	return err
 }
 

@@ -18,7 +18,8 @@ type session struct {
 	logical *[uicc.Channels - 1]channel // nil until one is opened
 	// pending waits for GET RESPONSE on pendingChannel.
 	pending        []byte
-	pendingChannel uint8
+	pendingChannel uint8 // gsmChannel after a command of class A0
+	used           bool  // a command has come since the reset
 	verified       [len(pinReferences)]bool
 }
 
@@ -49,12 +50,16 @@ var handlers = [256]handler{
 	uicc.InsGetChallenge:       (*Card).getChallenge,
 	uicc.InsTerminalProfile:    (*Card).noteTerminal,
 	uicc.InsTerminalCapability: (*Card).noteTerminal,
+	uicc.InsGetIdentity:        (*Card).getIdentity,
 	uicc.InsAuthenticate:       (*Card).authenticate,
 }
 
 // transmit is the T=0 transport: it checks a command's form, and holds back
 // the answer to one that brought data.
 func (c *Card) transmit(command []byte) ([]byte, apdu.Status) {
+	if len(command) > 0 && command[0] == uicc.ClassGSM {
+		return c.transmitGSM(command)
+	}
 	cmd, number, status := parseCommand(command)
 	if status == apdu.StatusOK && c.channel(number) == nil {
 		status = apdu.StatusChannelNotSupported
@@ -66,7 +71,11 @@ func (c *Card) transmit(command []byte) ([]byte, apdu.Status) {
 	if status != apdu.StatusOK {
 		return nil, status
 	}
-	data, status := c.execute(c.channel(number), cmd)
+	handle := handlers[cmd.INS]
+	if c.defect != nil {
+		handle = c.defect.handle
+	}
+	data, status := c.execute(handle, c.channel(number), cmd)
 	if instruction, _ := uicc.LookupInstruction(cmd.INS); !instruction.Sends || len(data) == 0 {
 		return data, status
 	}
@@ -106,13 +115,9 @@ func parseCommand(command []byte) (cmd apdu.Command, channel int, status apdu.St
 
 // execute runs a command and saves what it changed. One that fails moves no
 // selection, and one that cannot be saved leaves no trace at all.
-func (c *Card) execute(ch *channel, cmd apdu.Command) ([]byte, apdu.Status) {
+func (c *Card) execute(handle handler, ch *channel, cmd apdu.Command) ([]byte, apdu.Status) {
 	selection := *ch
 	verified := c.verified
-	handle := handlers[cmd.INS]
-	if c.defect != nil {
-		handle = c.defect.handle
-	}
 	data, status := handle(c, ch, cmd)
 	if !c.commit() {
 		data = nil

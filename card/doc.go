@@ -11,12 +11,17 @@
 //	auth_aka.go      the 3G context, and the checks of MAC and SQN (TS 31.102 7.1.1.1)
 //	auth_gsm.go      the GSM context (TS 31.102 7.1.1.2)
 //	auth_gba.go      bootstrap and NAF derivation (TS 31.102 7.1.1.4, 7.1.1.5; TS 33.220 G.1, G.2)
+//	suci.go          GET IDENTITY (TS 31.102) and the protection schemes (TS 33.501)
+//	gsm.go, gsm_commands.go
+//	                 class A0 (GSM 11.11)
 //	digest.go        an application on the card that uses Ks_int_NAF
 //	fault*.go        defects that a card can be made with
 //
 // What they work on:
 //
-//	config.go, layout.go, personal.go   a new card and its files
+//	config.go, layout.go, path.go       a new card and its tree of files
+//	standard.go, personal.go            the standard card's files
+//	dump.go, twin*.go                   a real card's files
 //	profile*.go                         files that a profile adds or changes
 //	state.go                            what commands have changed
 //	cardfile.go, restore.go, store.go   the card file

@@ -7,14 +7,26 @@ import (
 	"example.com/gbau/internal/sim/uicc"
 )
 
+// origin says who made a file.
+type origin uint8
+
+const (
+	fromTable origin = iota // package uicc's
+	fromProfile
+	fromDump
+)
+
 // file is an EF or a directory as it was issued. Cards share it and never change it.
 type file struct {
-	id       uint16 // its place in layout.files
-	name     string
-	declared *uicc.File // nil for a directory, and for a profile's own file
-	parent   *file
-	children []*file
-	app      *application // the one that the file belongs to, if any
+	id          uint16 // the key to what commands have changed; a link has its target's
+	name        string
+	origin      origin
+	declared    *uicc.File // nil for a directory, and for a profile's own file
+	declaredDir *uicc.Dir  // of a directory in a place that package uicc knows
+	target      *file      // of a link
+	parent      *file
+	children    []*file
+	app         *application // the one that the file belongs to, if any
 
 	structure uicc.Structure
 	fid       uicc.FID
@@ -24,110 +36,89 @@ type file struct {
 	records, recordLength int
 
 	rule      uicc.Rule
-	arr       *file
+	arr       *file // nil where the FCP states the rule itself
 	arrRecord int
 
 	initial  [][]byte // by record; missing bytes and records are padding
 	personal func(id *identity, record int) []byte
+	edited   bool // a profile gave the content
 }
 
-// application is the USIM or the ISIM, with the files that AUTHENTICATE uses.
+// application is the USIM or the ISIM, with the files that AUTHENTICATE uses. A twin may lack any of them.
 type application struct {
 	*uicc.Application
 	kind                           gba.Application
 	adf                            *file
 	services, gbabp, gbanl, impiEF *file
+	// basicTableSize is the size of the service table before the further files' services lengthened it.
+	basicTableSize int
 }
 
 // layout is a tree of files.
 type layout struct {
 	shape   shape
 	profile *Profile
+	twin    twin    // nil unless the files are a real card's
 	files   []*file // the MF first
 	apps    []*application
 }
 
-// aidTail follows the 3GPP's part of the AID: no country, no provider, and version 1.
-var aidTail = []byte{0xFF, 0xFF, 0xFF, 0xFF, 0x89, 0x00, 0x00, 0x01, 0x00}
-
+// newLayout adds the further files last, so that they take no place, SFI or record of EF_ARR that a profile uses.
 func newLayout(s shape, p *Profile) (*layout, error) {
 	l := &layout{shape: s, profile: p}
-	dirs, err := l.addDirectories()
-	if err != nil {
+	if err := l.addBasicFiles(); err != nil {
 		return nil, err
-	}
-	for _, declared := range uicc.Files {
-		dir := dirs[declared.Dir]
-		if dir == nil || s.noGBA && dir.app != nil && declared.Service == dir.app.GBAService {
-			continue
-		}
-		l.add(dir, newFile(declared, s))
-	}
-	for i, app := range l.apps {
-		app.services = l.find(app.ServiceTable)
-		app.impiEF = l.find(uicc.ISIMIMPI)
-		app.gbabp = l.find(app.GBABP)
-		app.gbanl = l.find(app.GBANL)
-		app.services.setRecords(l.serviceTable(app))
-		l.find(uicc.EFDIR).initial[i] = uicc.DIRRecord{AID: app.adf.aid, Label: app.Name}.Encode()
 	}
 	if err := p.apply(l); err != nil {
 		return nil, err
 	}
+	l.addFurtherFiles()
 	l.writeAccessRules()
 	return l, nil
-}
-
-func (l *layout) addDirectories() (dirs map[*uicc.Dir]*file, err error) {
-	dirs = map[*uicc.Dir]*file{}
-	for _, d := range uicc.Dirs {
-		if d == uicc.ISIM && l.shape.noISIM {
-			continue
-		}
-		dir := l.add(dirs[d.Parent], &file{name: d.Name, structure: uicc.DF, fid: d.FID})
-		if known := uicc.ApplicationOf(d.AID); known != nil {
-			dir.app = &application{Application: known, kind: gba.Application(len(l.apps)), adf: dir}
-			dir.aid, err = l.profile.aid(d)
-			if err != nil {
-				return nil, err
-			}
-			l.apps = append(l.apps, dir.app)
-		}
-		dirs[d] = dir
-	}
-	return dirs, nil
-}
-
-func newFile(d *uicc.File, s shape) *file {
-	f := &file{
-		name: d.Name, declared: d, structure: d.Structure, fid: d.FID, sfi: d.SFI, rule: d.Rule,
-		records: max(d.Records, 1), recordLength: d.Size, personal: personalFiles[d],
-	}
-	switch d {
-	case uicc.USIMGBABP, uicc.ISIMGBABP:
-		f.recordLength = s.gbabpSize
-	case uicc.USIMGBANL, uicc.ISIMGBANL:
-		f.records = s.gbanlRecords
-		f.recordLength = s.gbanlRecordLength
-	case uicc.ISIMIMPU:
-		f.records = s.impus
-	}
-	if s.longIdentities && d.Dir == uicc.ISIM && f.personal != nil {
-		f.recordLength = maxRecordLength
-	}
-	f.initial = slices.Repeat([][]byte{d.Initial}, f.records)
-	return f
 }
 
 func (l *layout) add(parent, f *file) *file {
 	f.id = uint16(len(l.files))
 	f.parent = parent
 	l.files = append(l.files, f)
-	if parent != nil {
-		f.app = parent.app
-		parent.children = append(parent.children, f)
+	if parent == nil {
+		return f
+	}
+	f.app = parent.app
+	parent.children = append(parent.children, f)
+	if f.isDir() && parent.declaredDir != nil {
+		f.declaredDir = parent.declaredDir.Child(f.fid)
 	}
 	return f
+}
+
+func (l *layout) addMF() *file {
+	return l.add(nil, &file{name: uicc.MF.Name, declaredDir: uicc.MF, structure: uicc.DF, fid: uicc.FIDMF})
+}
+
+func (l *layout) addApplication(known *uicc.Application, aid []byte) *file {
+	adf := l.add(l.mf(), &file{name: known.Name, structure: uicc.DF, aid: aid})
+	adf.declaredDir = known.Dir
+	adf.app = &application{Application: known, kind: gba.USIM, adf: adf}
+	if known == uicc.AppISIM {
+		adf.app.kind = gba.ISIM
+	}
+	l.apps = append(l.apps, adf.app)
+	return adf
+}
+
+// bindApplications points each application at its files. GBA gets both of its files or neither.
+func (l *layout) bindApplications() {
+	for _, app := range l.apps {
+		app.services = l.find(app.ServiceTable)
+		app.impiEF = l.find(uicc.ISIMIMPI)
+		gbabp := l.find(app.GBABP)
+		gbanl := l.find(app.GBANL)
+		if gbabp != nil && gbanl != nil && gbabp.recordLength >= minGBABPSize {
+			app.gbabp = gbabp
+			app.gbanl = gbanl
+		}
+	}
 }
 
 func (l *layout) mf() *file { return l.files[0] }
@@ -137,40 +128,21 @@ func (l *layout) find(declared *uicc.File) *file {
 	return first(l.files, func(f *file) bool { return f.declared == declared })
 }
 
-// serviceTable claims what AUTHENTICATE does without a file, and the services whose files are there.
-func (l *layout) serviceTable(app *application) uicc.Services {
-	var numbers []int
-	if app.kind == gba.USIM {
-		numbers = []int{uicc.USTPacketSwitched, uicc.USTGSMContext}
-	}
-	for _, f := range l.files {
-		if f.app == app && f.declared != nil && f.declared.Service != 0 {
-			numbers = append(numbers, f.declared.Service)
-		}
-	}
-	table := uicc.NewServices(numbers...)
-	// The GBA bit is in the table even when it is off.
-	return append(table, make([]byte, max(0, len(uicc.NewServices(app.GBAService))-len(table)))...)
+// directory returns the directory in a declared one's place, whoever made it, or nil.
+func (l *layout) directory(declared *uicc.Dir) *file {
+	return first(l.files, func(f *file) bool { return f.declaredDir == declared })
 }
 
-// writeAccessRules lists each file's rule in the EF_ARR of its application, or else of the MF.
-func (l *layout) writeAccessRules() {
-	rules := map[*file][][]byte{}
-	for _, f := range l.files {
-		f.arr = l.find(uicc.EFARR)
-		if f.app != nil && f != f.app.adf {
-			f.arr = f.app.adf.child(uicc.USIMARR.FID)
-		}
-		record := f.rule.Encode()
-		f.arrRecord = 1 + slices.IndexFunc(rules[f.arr], func(r []byte) bool { return slices.Equal(r, record) })
-		if f.arrRecord == 0 {
-			rules[f.arr] = append(rules[f.arr], record)
-			f.arrRecord = len(rules[f.arr])
-		}
+// at returns the EF in a declared file's place, whoever made it, or nil.
+func (l *layout) at(declared *uicc.File) *file {
+	dir := l.directory(declared.Dir)
+	if dir == nil {
+		return nil
 	}
-	for arr, records := range rules {
-		arr.setRecords(records...)
+	if f := dir.child(declared.FID); f != nil && !f.isDir() {
+		return f
 	}
+	return nil
 }
 
 // setRecords gives the file that content, and the size that just holds it.
@@ -183,10 +155,26 @@ func (f *file) setRecords(records ...[]byte) {
 	}
 }
 
+// serviceTable returns the content that a service table was issued with.
+func (f *file) serviceTable() uicc.Services {
+	return uicc.Pad(slices.Concat(f.initial...), f.recordLength)
+}
+
+func (f *file) isServiceTable() bool { return f.app != nil && f == f.app.services }
+
+// isIn reports whether f is that directory or lies below it.
+func (f *file) isIn(dir *uicc.Dir) bool {
+	return f != nil && (f.declaredDir == dir || f.parent.isIn(dir))
+}
+
 func (f *file) isDir() bool { return f.structure == uicc.DF }
 
 func (f *file) child(fid uicc.FID) *file {
 	return first(f.children, func(child *file) bool { return child.fid == fid && fid != 0 })
+}
+
+func (f *file) childBySFI(sfi byte) *file {
+	return first(f.children, func(child *file) bool { return child.sfi == sfi && sfi != 0 })
 }
 
 // path names the file as profiles and card files do, such as "USIM/GBABP" or "MF/7F10/6F3A".

@@ -2,6 +2,7 @@ package card
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"example.com/gbau/internal/sim/uicc"
@@ -22,11 +23,18 @@ var personalFiles = map[*uicc.File]func(id *identity, record int) []byte{
 		class := 1 << (id.imsi[len(id.imsi)-1] - '0')
 		return []byte{byte(class >> 8), byte(class)}
 	},
-	uicc.USIMLOCI:   func(id *identity, _ int) []byte { return id.noLocation(4) },
-	uicc.USIMPSLOCI: func(id *identity, _ int) []byte { return id.noLocation(7) },
-	uicc.ISIMIMPI:   func(id *identity, _ int) []byte { return uicc.EncodeText(id.privateIdentity()) },
-	uicc.ISIMDomain: func(id *identity, _ int) []byte { return uicc.EncodeText(id.domain()) },
-	uicc.ISIMPCSCF:  func(id *identity, _ int) []byte { return uicc.EncodePCSCF("pcscf." + id.domain()) },
+	// Before the first attach there is no temporary identity, and the last byte says "not updated".
+	uicc.USIMLOCI:       func(id *identity, _ int) []byte { return id.homeBetween(4, 0, 0, 0xFF, 0x01) },
+	uicc.USIMPSLOCI:     func(id *identity, _ int) []byte { return id.homeBetween(7, 0, 0, 0xFF, 0x01) },
+	uicc.USIMEPSLOCI:    func(id *identity, _ int) []byte { return id.homeBetween(12, 0, 0, 0x01) },
+	uicc.LOCI5GS3GPP:    no5GSLocation,
+	uicc.LOCI5GSNon3GPP: no5GSLocation,
+	uicc.USIMEHPLMN:     func(id *identity, _ int) []byte { return id.homeBetween(0) },
+	// UTRAN, E-UTRAN, NG-RAN and GSM.
+	uicc.USIMHPLMNwAcT: func(id *identity, _ int) []byte { return id.homeBetween(0, 0xC8, 0x80) },
+	uicc.ISIMIMPI:      func(id *identity, _ int) []byte { return uicc.EncodeText(id.privateIdentity()) },
+	uicc.ISIMDomain:    func(id *identity, _ int) []byte { return uicc.EncodeText(id.domain()) },
+	uicc.ISIMPCSCF:     func(id *identity, _ int) []byte { return uicc.EncodePCSCF("pcscf." + id.domain()) },
 	uicc.ISIMIMPU: func(id *identity, record int) []byte {
 		if len(id.impus) == 0 {
 			return uicc.EncodeText("sip:" + id.privateIdentity())
@@ -61,8 +69,15 @@ func (id *identity) domain() string {
 	return impi[strings.LastIndexByte(impi, '@')+1:]
 }
 
-// noLocation is EF_LOCI or EF_PSLOCI before the first attach: no temporary identity, and not updated.
-func (id *identity) noLocation(temporary int) []byte {
-	plmn := uicc.EncodePLMN(string(id.imsi[:3]), string(id.imsi[3:3+id.mncLength]))
-	return append(append(uicc.Pad(nil, temporary), plmn...), 0, 0, 0xFF, 0x01)
+func no5GSLocation(id *identity, _ int) []byte { return id.homeBetween(13, 0, 0, 0, 0x01) }
+
+// homeBetween returns the home network's three bytes, between so much padding and the rest.
+func (id *identity) homeBetween(padding int, rest ...byte) []byte {
+	mcc, mnc, _ := splitIMSI(string(id.imsi), int(id.mncLength))
+	return slices.Concat(uicc.Pad(nil, padding), uicc.EncodePLMN(mcc, mnc), rest)
+}
+
+// splitIMSI takes at least 6 digits.
+func splitIMSI(imsi string, mncLength int) (mcc, mnc, msin string) {
+	return imsi[:3], imsi[3 : 3+mncLength], imsi[3+mncLength:]
 }

@@ -2,6 +2,7 @@ package card
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"os"
 	"slices"
@@ -54,17 +55,79 @@ func phoneCapture(t *testing.T) (exchanges []captured) {
 	return exchanges
 }
 
-func TestPhoneMeetsNothingUnknown(t *testing.T) {
-	// The real card has more files, and after one that we lack the phone's commands meet another or none.
-	aboutFiles := []apdu.Status{apdu.StatusFileNotFound, apdu.StatusNoCurrentEF, apdu.StatusWrongFileStructure, apdu.StatusRecordNotFound}
+// TestPhoneFindsItsFiles replays the phone on the standard card. Like a phone, it takes lengths and record numbers from the FCP.
+func TestPhoneFindsItsFiles(t *testing.T) {
 	c := issue(t, Config{})
+	var selects, found, transfers int
+	lost := map[int]bool{} // the channels on which the phone works on a file that we lack
 	for _, x := range phoneCapture(t) {
 		if x.command == nil {
 			require.NoError(t, c.Reset())
-		} else if _, status := converse(t, c, x.command); status != x.status {
-			require.Contains(t, aboutFiles, status, "frame %d: %X", x.frame, x.command)
+			clear(lost)
+			continue
+		}
+		cmd, err := apdu.Parse(x.command)
+		require.NoError(t, err)
+		switch {
+		case cmd.INS == uicc.InsSelect:
+			_, status := converse(t, c, x.command)
+			require.Contains(t, []apdu.Status{apdu.StatusOK, apdu.StatusFileNotFound}, status, "frame %d", x.frame)
+			if x.status == apdu.StatusOK {
+				lost[cmd.Channel()] = status != apdu.StatusOK
+				selects++
+			}
+			if x.status == apdu.StatusOK && status == apdu.StatusOK {
+				found++
+			}
+		case lost[cmd.Channel()] && cmd.INS != uicc.InsManageChannel:
+		case cmd.INS == uicc.InsSearchRecord: // what it finds depends on the content
+			_, status := converse(t, c, x.command)
+			require.Contains(t, []apdu.Status{apdu.StatusOK, apdu.StatusRecordNotFound}, status, "frame %d", x.frame)
+		default:
+			if fitToFile(t, c, &cmd) {
+				transfers++
+				x.command = cmd.Bytes()
+			}
+			_, status := converse(t, c, x.command)
+			require.Equal(t, x.status, status, "frame %d: %X", x.frame, x.command)
 		}
 	}
+	t.Logf("%d of %d SELECTs, and %d reads and writes", found, selects, transfers)
+	require.GreaterOrEqual(t, 100*found, 95*selects)
+	require.Greater(t, transfers, 100)
+}
+
+// fitToFile gives a read or a write the lengths of our card's file, and reports whether the command is one.
+func fitToFile(t *testing.T, c *Card, cmd *apdu.Command) bool {
+	ch := c.channel(cmd.Channel())
+	f := ch.ef
+	switch cmd.INS {
+	case uicc.InsReadBinary, uicc.InsUpdateBinary:
+		if sfi, ok := sfiInP1(cmd.P1); ok {
+			f = ch.dir.childBySFI(sfi)
+		} else {
+			cmd.P1 = 0
+		}
+		cmd.P2 = 0
+	case uicc.InsReadRecord, uicc.InsUpdateRecord:
+		f = cmp.Or(ch.dir.childBySFI(cmd.P2>>3), f)
+	default:
+		return false
+	}
+	require.NotNil(t, f, "%X", cmd.Bytes())
+	fcp, err := uicc.ParseFCP(c.fcp(f))
+	require.NoError(t, err)
+	length := min(fcp.Size, 255)
+	if fcp.Structure.HasRecords() {
+		length = fcp.RecordLength
+		cmd.P1 = min(cmd.P1, byte(fcp.Records))
+	}
+	if len(cmd.Data) > 0 {
+		cmd.Data = uicc.Pad(cmd.Data, length)[:length]
+	} else {
+		cmd.Le = length
+	}
+	return true
 }
 
 // TestPhoneGetsTheRealCardsAnswers gives our card each file as the real one shows it. Every status must then be the same.

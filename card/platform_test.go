@@ -35,7 +35,7 @@ func TestPlatformCommands(t *testing.T) {
 	profile := profileOf(t, playground)
 	for name, steps := range map[string][]string{
 		"class and form": {
-			"> 6700", "00A400 > 6700", "A0A40000023F00 > 6E00", "FFCA000000 > 6E00", "80A4000C023F00 > 6E00", "00F2000C > 6E00",
+			"> 6700", "00A400 > 6700", "A1A40000023F00 > 6E00", "FFCA000000 > 6E00", "80A4000C023F00 > 6E00", "00F2000C > 6E00",
 			"04A4000C023F00 > 6882", "60A4000C023F00 > 6882", "00CA000000 > 6D00", "8012000010 > 6D00",
 			"00A4000C033F00 > 6700", "00A4000C013F0000 > 6700", "00B000000100 > 6700",
 			"00A4000C023F0000 > 9000", "00A4000C0000023F00 > 9000", "00D6000000012C" + strings.Repeat("00", 300) + "> 6700",
@@ -174,7 +174,7 @@ func TestSubscribersFiles(t *testing.T) {
 		"00B201F426 > 6118 4F10"+usimAID+"5004 5553494D"+strings.Repeat("FF", 12)+"9000",
 		toUSIM, "00B0870009 > 080910100000001020 9000", "00B0830004 > 00000002 9000", "00B0860002 > 0004 9000",
 		"00B08B000B > FFFFFFFF00F1100000FF01 9000", "00B08C000E > FFFFFFFFFFFFFF00F1100000FF01 9000",
-		"00B0840009 > 001000042300000008 9000", "00B08F0006 > F00000F00000 9000",
+		"00B0840014 > 1EDE1F0423FE0500480110000000002E01000000 9000", "00B08F0006 > F00000F00000 9000",
 		toISIM, read(2, "001010000000102@ims.mnc001.mcc001.3gppnetwork.org"), read(5, "ims.mnc001.mcc001.3gppnetwork.org"))
 	dialogue(t, issue(t, Config{IMSI: "00101200000003", MNCLength: 3}),
 		"00B082000A > 980000012100000030F1 9000",
@@ -219,6 +219,9 @@ func TestAccessIsWhatARRSays(t *testing.T) {
 			c := issue(t, Config{PIN: "1234"})
 			fcp := selectDeclared(t, c, f)
 			arr := map[uicc.FID]string{0x2F06: "022F06", 0x6F06: "047FFF6F06"}[fcp.ARR]
+			if fcp.ARR == 0x6F06 && strings.HasPrefix(f.Path(), uicc.DFTelecom.Path()) {
+				arr = "047F106F06"
+			}
 			fetchHex(t, c, "00A4080C%s", arr)
 			rule, err := uicc.ParseRule(fetchHex(t, c, "00B2%02X0400", fcp.ARRRecord))
 			require.NoError(t, err)

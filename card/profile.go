@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -46,10 +45,13 @@ type profileFiles struct {
 	USIMAID storedHex     `yaml:"usim_aid" json:"usim_aid,omitempty"`
 	ISIMAID storedHex     `yaml:"isim_aid" json:"isim_aid,omitempty"`
 	Files   []profileFile `yaml:"files" json:"files,omitempty"`
+	SUCI    *profileSUCI  `yaml:"suci" json:"suci,omitempty"`
 }
 
 // IsZero keeps a profile with an empty list of files out of the card file.
-func (p profileFiles) IsZero() bool { return p.USIMAID == "" && p.ISIMAID == "" && len(p.Files) == 0 }
+func (p profileFiles) IsZero() bool {
+	return p.USIMAID == "" && p.ISIMAID == "" && len(p.Files) == 0 && p.SUCI == nil
+}
 
 // count is a whole number. Quotes and leading zeros do not change it, as they would in plain YAML.
 type count int
@@ -70,6 +72,22 @@ func (n *count) UnmarshalYAML(node *yaml.Node) error {
 
 // ReadProfile reads a profile in YAML, which docs/software-card.md describes.
 func ReadProfile(r io.Reader) (*Profile, error) {
+	p, err := parseProfile(r)
+	if err != nil {
+		return nil, err
+	}
+	// Building the files once finds their faults now, and not when a card is made.
+	s, err := newShape(p.fill(Config{}))
+	if err != nil {
+		return nil, err
+	}
+	if _, err := p.layout(s); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+func parseProfile(r io.Reader) (*Profile, error) {
 	raw, err := io.ReadAll(io.LimitReader(r, maxProfile+1))
 	if err != nil {
 		return nil, err
@@ -82,14 +100,6 @@ func ReadProfile(r io.Reader) (*Profile, error) {
 		if strings.Contains(err.Error(), "cannot start any token") && bytes.ContainsRune(raw, '\t') {
 			err = fmt.Errorf("%w: YAML indents with spaces, not with tabs", err)
 		}
-		return nil, err
-	}
-	// Building the files once finds their faults now, and not when a card is made.
-	s, err := newShape(p.fill(Config{}))
-	if err != nil {
-		return nil, err
-	}
-	if _, err := p.layout(s); err != nil {
 		return nil, err
 	}
 	return p, nil
@@ -153,14 +163,15 @@ func (p *Profile) layout(s shape) (*layout, error) {
 	return l, nil
 }
 
-// aid returns an application's whole AID.
+// aid returns the whole AID that the profile gives an application, or nil.
 func (p *Profile) aid(app *uicc.Dir) ([]byte, error) {
-	name, given := "usim_aid", p.document.USIMAID
+	name := strings.ToLower(app.Name) + "_aid"
+	given := p.document.USIMAID
 	if app == uicc.ISIM {
-		name, given = "isim_aid", p.document.ISIMAID
+		given = p.document.ISIMAID
 	}
 	if given == "" {
-		return slices.Concat(app.AID, aidTail), nil
+		return nil, nil
 	}
 	aid, err := given.parse(name, len(app.AID), maxAID)
 	if err == nil && !bytes.HasPrefix(aid, app.AID) {

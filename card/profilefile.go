@@ -45,7 +45,8 @@ var (
 	}
 	// managedFiles are written by the card itself, or sized by a setting of their own.
 	managedFiles = []*uicc.File{
-		uicc.EFARR, uicc.USIMARR, uicc.ISIMARR, uicc.USIMGBABP, uicc.ISIMGBABP, uicc.USIMGBANL, uicc.ISIMGBANL,
+		uicc.EFARR, uicc.USIMARR, uicc.ISIMARR, uicc.TelecomARR,
+		uicc.USIMGBABP, uicc.ISIMGBABP, uicc.USIMGBANL, uicc.ISIMGBANL,
 	}
 )
 
@@ -75,6 +76,9 @@ func (p *Profile) apply(l *layout) error {
 			return fmt.Errorf("file %q: %w", p.document.Files[i].Path, err)
 		}
 	}
+	if err := p.document.SUCI.apply(l); err != nil {
+		return fmt.Errorf("suci: %w", err)
+	}
 	return nil
 }
 
@@ -83,13 +87,9 @@ func (e profileFile) apply(l *layout) (*file, error) {
 	if e.Type != "" && !known {
 		return nil, fmt.Errorf("unknown type %q: use transparent, linear, cyclic or df", e.Type)
 	}
-	f := l.byPath(e.Path)
-	if f == nil {
-		var err error
-		f, err = e.create(l, structure)
-		if err != nil {
-			return nil, err
-		}
+	f, err := e.locate(l, structure)
+	if err != nil {
+		return nil, err
 	}
 	switch {
 	case known && structure != f.structure:
@@ -108,81 +108,117 @@ func (e profileFile) hasContent() bool {
 	return e.Data != "" || len(e.Records) > 0 || e.Size != 0 || e.RecordLength != 0 || e.RecordCount != 0
 }
 
-func (e profileFile) create(l *layout, structure uicc.Structure) (*file, error) {
+// locate returns the file that the entry is about, which it adds to the card if need be.
+func (e profileFile) locate(l *layout, structure uicc.Structure) (*file, error) {
+	if f := l.byPath(e.Path); f != nil {
+		return f, nil
+	}
 	steps := splitPath(e.Path)
 	if len(steps) < 2 || len(steps) > maxDepth {
 		return nil, fmt.Errorf("a path has 2 to %d parts, such as USIM/6F46 or MF/7F10/6F3A", maxDepth)
 	}
-	parent := l.byPath(strings.Join(steps[:len(steps)-1], "/"))
-	fid, isFID := parseFID(steps[len(steps)-1])
-	switch {
-	case parent == nil || !parent.isDir():
-		return nil, errors.New("its directory is not on the card: use MF, USIM, ISIM or a df listed before it")
-	case !isFID:
-		return nil, errors.New("no standard file has that name: end the path of a new one in four hex digits")
-	case slices.Contains([]uicc.FID{0, uicc.FIDMF, 0x3FFF, uicc.FIDApplication, 0xFFFF, parent.fid}, fid):
-		return nil, fmt.Errorf("the identifier %v is reserved, or is the directory's own", fid)
-	case structure == 0 && (len(e.Records) > 0 || e.RecordLength != 0):
-		structure = uicc.LinearFixed
-	case structure == 0:
-		structure = uicc.Transparent
+	last := steps[len(steps)-1]
+	parent := l.walk(steps[:len(steps)-1], l.provideNamed)
+	if parent == nil || !parent.isDir() {
+		return nil, errors.New("its directory is not on the card: use a standard one, or a df listed before it")
 	}
-	f := &file{name: fid.String(), fid: fid, structure: structure}
+	if e.replacesStandardFile(parent, last, structure) {
+		return e.create(l, parent, last, structure)
+	}
+	if f := l.provideNamed(parent, last); f != nil {
+		return f, nil
+	}
+	return e.create(l, parent, last, structure)
+}
+
+// replacesStandardFile reports an entry that describes a whole file by its identifier, in a directory that needs no further
+// one. It means the same whether or not the standard card has a further file there, so that new ones change no profile.
+func (e profileFile) replacesStandardFile(parent *file, step string, structure uicc.Structure) bool {
+	_, isFID := parseFID(step)
+	inFurtherDir := parent.origin == fromTable && parent.declaredDir.Further
+	return isFID && !inFurtherDir && (e.hasContent() || structure == uicc.DF)
+}
+
+func (e profileFile) create(l *layout, parent *file, step string, structure uicc.Structure) (*file, error) {
+	fid, isFID := parseFID(step)
+	if !isFID {
+		return nil, errors.New("no standard file has that name: end the path of a new one in four hex digits")
+	}
+	if err := parent.checkChild(fid); err != nil {
+		return nil, err
+	}
+	if len(e.Records) > 0 || e.RecordLength != 0 {
+		structure = cmp.Or(structure, uicc.LinearFixed)
+	}
+	f := &file{name: fid.String(), origin: fromProfile, fid: fid, structure: cmp.Or(structure, uicc.Transparent)}
 	if !f.isDir() {
-		f.rule = uicc.NewRule(structure, uicc.PIN, uicc.ADM)
+		f.rule = uicc.NewRule(f.structure, uicc.PIN, uicc.ADM)
 	}
 	return l.add(parent, f), nil
 }
 
-// setContent keeps a standard file's size unless the entry gives one, or needs more.
+// setContent keeps the size of a standard file, or of a dump's, unless the entry gives one or needs more.
 func (e profileFile) setContent(f *file) error {
-	records := e.Records
-	length := e.RecordLength
-	number := e.RecordCount
-	lengthName := "record_length"
-	longest := maxRecordLength
+	existed := f.origin != fromProfile
+	transparent := f.structure == uicc.Transparent
 	switch {
-	case f.declared != nil && !e.hasContent():
+	case existed && !e.hasContent():
 		return nil
-	case f.structure != uicc.Transparent && (e.Data != "" || e.Size != 0):
+	case !transparent && (e.Data != "" || e.Size != 0):
 		return errors.New("a file of records takes records, record_length and record_count, not data or size")
-	case f.structure == uicc.Transparent && (len(records) > 0 || length != 0 || number != 0):
+	case transparent && (len(e.Records) > 0 || e.RecordLength != 0 || e.RecordCount != 0):
 		return errors.New("a transparent file takes data and size, not records")
-	case f.structure == uicc.Transparent:
-		records = []storedHex{e.Data}
-		length = e.Size
-		lengthName = "size"
-		longest = maxFileSize
-	}
-	if f.declared != nil && e.Data == "" && len(e.Records) == 0 {
+	case existed && e.Data == "" && len(e.Records) == 0:
 		return errors.New("to resize a standard file, give its content too")
 	}
-	f.initial = nil
 	f.personal = nil
-	for i, record := range records {
-		b, err := record.parse("data", 0, cmp.Or(int(length), longest))
-		if err != nil && f.structure != uicc.Transparent {
-			err = fmt.Errorf("record %d: %w", i+1, err)
-		}
+	f.edited = true
+	if transparent {
+		return e.setData(f)
+	}
+	return e.setRecords(f)
+}
+
+func (e profileFile) setData(f *file) error {
+	data, err := e.Data.parse("data", 0, cmp.Or(int(e.Size), maxFileSize))
+	if err != nil {
+		return err
+	}
+	f.records = 1
+	f.recordLength = cmp.Or(int(e.Size), max(f.recordLength, len(data)))
+	if err := within("size", f.recordLength, 1, maxFileSize); err != nil {
+		return err
+	}
+	if f.isServiceTable() { // FF would switch every further service on
+		data = append(data, make([]byte, f.recordLength-len(data))...)
+	}
+	f.initial = [][]byte{data}
+	return nil
+}
+
+func (e profileFile) setRecords(f *file) error {
+	f.initial = nil
+	for i, record := range e.Records {
+		data, err := record.parse("data", 0, cmp.Or(int(e.RecordLength), maxRecordLength))
 		if err != nil {
-			return err
+			return fmt.Errorf("record %d: %w", i+1, err)
 		}
-		f.initial = append(f.initial, b)
-		f.recordLength = max(f.recordLength, len(b))
+		f.initial = append(f.initial, data)
+		f.recordLength = max(f.recordLength, len(data))
 	}
-	f.recordLength = cmp.Or(int(length), f.recordLength)
-	f.records = cmp.Or(int(number), max(f.records, len(records)))
-	err := cmp.Or(
-		within(lengthName, f.recordLength, 1, longest),
-		within("record_count", f.records, min(max(1, len(records)), maxRecords), maxRecords),
+	f.recordLength = cmp.Or(int(e.RecordLength), f.recordLength)
+	f.records = cmp.Or(int(e.RecordCount), max(f.records, len(e.Records)))
+	return cmp.Or(
+		within("record_length", f.recordLength, 1, maxRecordLength),
+		within("record_count", f.records, min(max(1, len(e.Records)), maxRecords), maxRecords),
 	)
-	if err == nil && f.app != nil && f == f.app.services { // FF would switch every further service on
-		f.initial[0] = append(f.initial[0], make([]byte, f.recordLength-len(f.initial[0]))...)
-	}
-	return err
 }
 
 func (e profileFile) setAccess(f *file) error {
+	if e.Read == "" && e.Update == "" {
+		return nil
+	}
+	f.arr = nil // a dump's record of EF_ARR no longer describes it
 	read, readErr := parseAccess(e.Read, f.rule.Read)
 	update, updateErr := parseAccess(e.Update, f.rule.Update)
 	f.rule = uicc.NewRule(f.structure, read, update)
@@ -208,7 +244,7 @@ func (e profileFile) setSFI(f *file) error {
 	if err != nil || sfi > maxSFI {
 		return errors.New("an SFI is 01 to 1E in hex, or 00 for none")
 	}
-	if other := first(f.parent.children, func(o *file) bool { return o != f && sfi != 0 && o.sfi == byte(sfi) }); other != nil {
+	if other := f.parent.childBySFI(byte(sfi)); other != nil && other != f {
 		return fmt.Errorf("SFI %02X belongs to %s", sfi, other.path())
 	}
 	f.sfi = byte(sfi)
@@ -226,41 +262,9 @@ func (f *file) claim(service int) error {
 	if err := within("service", service, 1, maxService); err != nil {
 		return err
 	}
-	table := f.app.services
-	numbers := uicc.Services(table.initial[0]).List()
-	services := uicc.NewServices(append(numbers, service)...)
-	table.setRecords(append(services, make([]byte, max(0, table.recordLength-len(services)))...))
+	if f.app.services == nil {
+		return fmt.Errorf("the %s has no service table", f.app.Name)
+	}
+	f.app.services.setRecords(f.app.services.serviceTable().With(service))
 	return nil
-}
-
-func splitPath(path string) []string {
-	return strings.FieldsFunc(strings.ToUpper(path), func(r rune) bool { return r == '/' || r == '\\' || r == ' ' })
-}
-
-func parseFID(s string) (uicc.FID, bool) {
-	n, err := strconv.ParseUint(s, 16, 16)
-	return uicc.FID(n), err == nil && len(s) == 4
-}
-
-// byPath finds a file by names or identifiers, as in "USIM/IMSI", "MF/ADF.USIM/EF.IMSI" or "usim/6f07".
-func (l *layout) byPath(path string) *file {
-	steps := splitPath(path)
-	if len(steps) == 0 {
-		return nil
-	}
-	f := l.mf()
-	if steps[0] == f.name || steps[0] == f.fid.String() {
-		steps = steps[1:]
-	}
-	for _, step := range steps {
-		for _, prefix := range [...]string{"EF.", "EF_", "DF.", "DF_", "ADF.", "ADF_"} {
-			step = strings.TrimPrefix(step, prefix)
-		}
-		fid, isFID := parseFID(step)
-		f = first(f.children, func(c *file) bool { return strings.EqualFold(c.name, step) || isFID && fid != 0 && c.fid == fid })
-		if f == nil {
-			return nil
-		}
-	}
-	return f
 }

@@ -14,6 +14,7 @@ import (
 	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/dev/testenv"
+	"example.com/gbau/internal/sim/terminal"
 	"example.com/gbau/internal/sim/uicc"
 )
 
@@ -24,6 +25,8 @@ func anyCommand() *rapid.Generator[[]byte] {
 		"00A4000C025F3B", "00A4000C026FD6", "00A4000C026FDA", "00A4000C026FD5", "00A4000C026FD7", "00B0000000", "00B20104FF",
 		"0028000108" + pin1234, "0020000108" + pin1234, "0020000108" + pin0000, "0026000108" + pin1234, "00040000", "00440000",
 		"80329C000101", "00DC0104FF" + strings.Repeat("FF", 255), "0088008404DE02AAFF", "00D600110302FFFF",
+		"A0A40000023F00", "A0A40000027F20", "A0A40000027F10", "A088000010" + strings.Repeat("00", 16), "A020000108" + pin1234,
+		"00D6840F011E", "8078000100", // service 125, and GET IDENTITY
 	}
 	var instructions []byte
 	for ins, h := range handlers {
@@ -41,6 +44,9 @@ func anyCommand() *rapid.Generator[[]byte] {
 			instruction, _ := uicc.LookupInstruction(ins)
 			if instruction.Proprietary {
 				cmd.CLA |= 0x80
+			}
+			if rapid.IntRange(0, 3).Draw(t, "class") == 3 {
+				cmd.CLA = uicc.ClassGSM
 			}
 			if instruction.Sends {
 				cmd.Data = rapid.SliceOfN(rapid.Byte(), 0, 20).Draw(t, "data")
@@ -60,6 +66,8 @@ func converse(t require.TestingT, c *Card, command []byte) ([]byte, apdu.Status)
 	switch response[n] {
 	case 0x6C:
 		return converse(t, c, append(command[:4:4], response[n+1]))
+	case 0x9F:
+		return converse(t, c, []byte{uicc.ClassGSM, uicc.InsGetResponse, 0, 0, response[n+1]})
 	case 0x61:
 		more, status := converse(t, c, []byte{command[0] & 0x7F, uicc.InsGetResponse, 0, 0, response[n+1]})
 		return append(response[:n], more...), status
@@ -146,7 +154,11 @@ func checkCommand(t require.TestingT, c *Card, command []byte) {
 	require.NoError(t, err)
 	selection := c.basic
 	_, status := converse(t, c, command)
-	if _, wrongPIN := status.TriesLeft(); status.OK() || wrongPIN || status == apdu.StatusDeactivated {
+	_, wrongPIN := status.TriesLeft()
+	if status == uicc.GSMStatusDenied || status == uicc.GSMStatusBlocked {
+		wrongPIN = terminal.PresentsPIN(command)
+	}
+	if status.OK() || wrongPIN || status == apdu.StatusDeactivated {
 		return
 	}
 	after, err := c.marshal()
@@ -189,6 +201,9 @@ func FuzzCommands(f *testing.F) {
 		{akaCommand(vectorAt(1)), testenv.Hex("80329C000101"), testenv.Hex("00A201BE030C8001"), testenv.Hex("00040000026F07")},
 		{testenv.Hex("0070000001"), testenv.Hex("01A4040407A0000000871004"), testenv.Hex("01B2002200"), testenv.Hex("80F20000000168")},
 		{testenv.Hex("0028000108" + pin1234), testenv.Hex("002C0001103132333435363738" + pin0000), testenv.Hex("00A40804047FFF6F06")},
+		{testenv.Hex("00D6840F011E"), testenv.Hex("00A4000C025FD0"), testenv.Hex("00A4000C024F01"), testenv.Hex(storeKeyA), testenv.Hex("8078000100")},
+		{testenv.Hex("A0A40000027F10"), testenv.Hex("A0A40000026F3C"), testenv.Hex("A0A200100100"), testenv.Hex("A0B20104B0"), testenv.Hex("A004000000")},
+		{testenv.Hex("A0A40000027F20"), testenv.Hex("A0F2000016"), testenv.Hex("A028000108" + pin1234), testenv.Hex("A088000010" + testenv.K)},
 	} {
 		var series []byte
 		for _, command := range seed {

@@ -21,7 +21,7 @@ func unmarshal(content []byte) (*Card, error) {
 	if err != nil {
 		return nil, err
 	}
-	c, err := New(config)
+	c, err := newCard(config, f.Twin)
 	if err != nil {
 		return nil, err
 	}
@@ -35,8 +35,8 @@ func unmarshal(content []byte) (*Card, error) {
 			return nil, fmt.Errorf("changed file %q: %w", stored.Path, err)
 		}
 	}
-	for i, app := range c.layout.apps {
-		if err := c.restoreApp(app, [...]*storedApp{f.USIM, f.ISIM}[i]); err != nil {
+	for _, app := range c.layout.apps {
+		if err := c.restoreApp(app, *f.application(app.kind)); err != nil {
 			return nil, fmt.Errorf("%v: %w", app.kind, err)
 		}
 	}
@@ -103,17 +103,27 @@ func (c *Card) restoreFile(s storedFile) error {
 	case s.Data != nil:
 		s.Records = map[int]storedHex{1: *s.Data}
 	}
-	if s.Deactivated && !c.isDeactivated(f) {
-		c.deactivated = append(c.deactivated, f)
+	if s.Deactivated {
+		c.setDeactivated(f, true)
 	}
 	for record, content := range s.Records {
 		data, err := content.parse("its content", 0, f.recordLength)
 		if err := cmp.Or(within("a record's number", record, 1, f.records), err); err != nil {
 			return err
 		}
+		if f.isServiceTable() {
+			data = f.app.completeTable(data)
+		}
 		c.write(f, record, data)
 	}
 	return nil
+}
+
+// completeTable reads a service table that was saved without its padding, by a card that had no further
+// files. Within the size that it had there the padding is FF, and the services past that are off.
+func (app *application) completeTable(data []byte) []byte {
+	data = uicc.Pad(data, app.basicTableSize)
+	return append(data, make([]byte, app.services.recordLength-len(data))...)
 }
 
 func (c *Card) restoreApp(app *application, s *storedApp) error {

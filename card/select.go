@@ -164,11 +164,27 @@ func (c *Card) byAID(ch *channel, aid []byte, p2 byte) *file {
 // characteristics says that the clock may stop, and that all three voltage classes work.
 var characteristics = []byte{0x80, 0x01, 0x71}
 
+// describe returns what both classes say of a file.
+func (c *Card) describe(f *file) uicc.FCP {
+	return uicc.FCP{
+		Structure:    f.structure,
+		FID:          f.fid,
+		AID:          f.aid,
+		SFI:          f.sfi,
+		Size:         f.records * f.recordLength,
+		Records:      f.records,
+		RecordLength: f.recordLength,
+		Deactivated:  c.isDeactivated(f),
+	}
+}
+
 func (c *Card) fcp(f *file) []byte {
-	fcp := uicc.FCP{
-		Structure: f.structure, FID: f.fid, AID: f.aid, SFI: f.sfi,
-		Size: f.records * f.recordLength, Records: f.records, RecordLength: f.recordLength,
-		Deactivated: c.isDeactivated(f), ARR: f.arr.fid, ARRRecord: byte(f.arrRecord),
+	fcp := c.describe(f)
+	if f.arr == nil {
+		fcp.OwnRule = f.rule.Encode()
+	} else {
+		fcp.ARR = f.arr.fid
+		fcp.ARRRecord = byte(f.arrRecord)
 	}
 	if f.isDir() {
 		fcp.Proprietary = characteristics
@@ -227,10 +243,7 @@ func (c *Card) setActive(ch *channel, cmd apdu.Command, active bool) apdu.Status
 	if !c.allows(condition) {
 		return apdu.StatusSecurityNotSatisfied
 	}
-	c.deactivated = slices.DeleteFunc(c.deactivated, func(f *file) bool { return f == ch.ef })
-	if !active {
-		c.deactivated = append(c.deactivated, ch.ef)
-	}
+	c.setDeactivated(ch.ef, !active)
 	c.dirty = true
 	return apdu.StatusOK
 }

@@ -2,6 +2,7 @@ package card
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 	"sort"
 
@@ -16,7 +17,7 @@ type state struct {
 	firstSQN    aka.SQN
 	apps        [2]*appState // by gba.Application; nil until it first accepts a challenge
 	written     []block      // sorted
-	deactivated []*file
+	deactivated []uint16     // by file.id
 }
 
 // appState is what AUTHENTICATE keeps for one application.
@@ -110,10 +111,22 @@ func (c *Card) write(f *file, record int, data []byte) {
 	c.dirty = true
 }
 
-func (s *state) isDeactivated(f *file) bool { return slices.Contains(s.deactivated, f) }
+func (s *state) isDeactivated(f *file) bool { return slices.Contains(s.deactivated, f.id) }
+
+func (s *state) setDeactivated(f *file, deactivated bool) {
+	s.deactivated = slices.DeleteFunc(s.deactivated, func(id uint16) bool { return id == f.id })
+	if deactivated {
+		s.deactivated = append(s.deactivated, f.id)
+	}
+}
 
 // rule returns a file's access rule, following EF_ARR if the administrator has rewritten it.
+// A link has its target's, so that neither name is a way round the other.
 func (s *state) rule(f *file) uicc.Rule {
+	f = cmp.Or(f.target, f)
+	if f.arr == nil {
+		return f.rule
+	}
 	i, rewritten := s.findBlock(f.arr, f.arrRecord)
 	if !rewritten {
 		return f.rule
@@ -124,5 +137,13 @@ func (s *state) rule(f *file) uicc.Rule {
 
 // offers reports whether the application's service table, as it is now, has the service.
 func (c *Card) offers(app *application, service int) bool {
-	return uicc.Services(c.padded(app.services, 1)).Has(service)
+	return app.services != nil && uicc.Services(c.padded(app.services, 1)).Has(service)
+}
+
+// content returns a transparent file's bytes as they are now, or nil if it is absent or deactivated.
+func (c *Card) content(f *file) []byte {
+	if f == nil || f.structure != uicc.Transparent || c.isDeactivated(f) {
+		return nil
+	}
+	return c.padded(f, 1)
 }

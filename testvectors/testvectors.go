@@ -6,6 +6,7 @@
 //	xor.json             the test algorithm of TS 34.108
 //	gba-u.json           GBA_U values and APDUs, computed and never run on a real card
 //	kdf-and-digest.json  NAF keys and HTTP Digest, from an independent implementation
+//	suci.json            concealed identities, from TS 33.501
 //	diameter.json        Zh and Zn messages
 //	gsup.json            GSUP, SWx and Cx, as osmo-hlr, Open5GS and PyHSS answered
 package testvectors

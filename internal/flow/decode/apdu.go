@@ -29,7 +29,9 @@ var describers = map[byte]struct {
 	uicc.InsEnablePIN:          {false, describePIN},
 	uicc.InsUnblockPIN:         {false, describePIN},
 	uicc.InsManageChannel:      {true, describeChannel},
-	uicc.InsStatus:             {routine: true},
+	uicc.InsGetIdentity:        {false, describeIdentity},
+	uicc.InsSleep:              {routine: true},
+	uicc.InsStatus:             {true, describeGSMHeader},
 	uicc.InsGetResponse:        {routine: true},
 	uicc.InsFetch:              {routine: true},
 	uicc.InsTerminalProfile:    {routine: true},
@@ -41,12 +43,16 @@ var describers = map[byte]struct {
 func (x *Exchange) Messages() []Message {
 	m := Message{Shape: RoundTrip, From: record.ME, To: record.UICC, Time: x.Time, Line: x.Line, Exchange: x.Number}
 	m.Summary = fmt.Sprintf("INS %02X", x.INS)
-	if instruction, ok := uicc.LookupInstruction(x.INS); ok {
+	if instruction, ok := x.instruction(); ok {
 		m.Summary = instruction.Name
 	}
 	m.Failed = x.Answered() && !x.Accepted()
-	if x.INS == uicc.InsAuthenticate && !x.Malformed {
-		return x.authenticateMessages(m)
+	switch {
+	case x.Malformed:
+	case uicc.IsRunGSMAlgorithm(x.CLA, x.INS):
+		return x.withAnswer(m, describeRunGSM, describeGSMAnswer)
+	case x.INS == uicc.InsAuthenticate:
+		return x.withAnswer(m, describeAuthenticate, describeAuthAnswer)
 	}
 	d := describers[x.INS]
 	m.Routine = d.routine && !m.Failed
@@ -64,6 +70,24 @@ func (x *Exchange) Messages() []Message {
 	x.addCommand(&m)
 	x.addAnswer(&m)
 	return []Message{m}
+}
+
+// withAnswer draws the command and its answer as a step each.
+func (x *Exchange) withAnswer(command Message, describeCommand, describeAnswer func(*Message, *Exchange)) []Message {
+	answer := Message{From: record.UICC, To: record.ME, Time: x.Time, Exchange: x.Number, Failed: command.Failed}
+	command.Shape = Arrow
+	command.Failed = false
+	describeCommand(&command, x)
+	x.addCommand(&command)
+	if !x.Answered() {
+		return []Message{command}
+	}
+	answer.Summary = x.outcome()
+	if x.Complete() {
+		describeAnswer(&answer, x)
+	}
+	x.addAnswer(&answer)
+	return []Message{command, answer}
 }
 
 // Summary returns one line for x, without secrets.
@@ -111,13 +135,14 @@ func nameFile(m *Message, x *Exchange) {
 }
 
 func describeSearch(m *Message, x *Exchange) {
-	m.Routine = m.Routine || x.Status == apdu.StatusRecordNotFound
+	m.Routine = m.Routine || x.Status == apdu.StatusRecordNotFound || x.Status == uicc.GSMStatusNotFound
 	nameFile(m, x)
 }
 
 func describeSelect(m *Message, x *Exchange) {
 	// Terminals probe for many files that play no part in GBA.
-	m.Routine = m.Routine || x.Status == apdu.StatusFileNotFound && x.File == nil
+	absent := x.Status == apdu.StatusFileNotFound || x.Status == uicc.GSMStatusNotFound
+	m.Routine = m.Routine || absent && (x.File == nil || x.File.Further)
 	switch {
 	case x.P1 == uicc.SelectParent:
 		m.Summary += " parent"
@@ -135,10 +160,13 @@ func describeSelect(m *Message, x *Exchange) {
 		m.Summary = m.Summary + " to end it"
 		m.Routine = false
 	}
-	fcp, err := uicc.ParseFCP(x.Data)
-	if err != nil {
-		return
+	if fcp, err := uicc.ParseFCP(x.Data); err == nil {
+		describeSize(m, fcp)
 	}
+	describeGSMHeader(m, x)
+}
+
+func describeSize(m *Message, fcp uicc.FCP) {
 	m.add(Text("structure", fcp.Structure.String()).detail())
 	if fcp.Structure.HasRecords() {
 		m.add(Text("records", fmt.Sprintf("%d of %d bytes", fcp.Records, fcp.RecordLength)))
@@ -183,13 +211,20 @@ func describeRecord(m *Message, x *Exchange) {
 
 const triesField = "tries left"
 
-var pinNames = map[byte]string{0x01: "PIN", 0x81: "PIN2", 0x0A: "ADM"}
+func (x *Exchange) keyName() string {
+	key := uicc.Access(x.P2)
+	known := key == uicc.PIN || key == uicc.PIN2 || key == uicc.ADM
+	if x.isGSM() {
+		key, known = uicc.CHVReference(x.INS, x.P2)
+	}
+	if !known {
+		return fmt.Sprintf("key %02X", x.P2)
+	}
+	return key.String()
+}
 
 func describePIN(m *Message, x *Exchange) {
-	name, ok := pinNames[x.P2]
-	if !ok {
-		name = fmt.Sprintf("key %02X", x.P2)
-	}
+	name := x.keyName()
 	if len(x.Sent) == 0 {
 		m.Summary += ", asking about " + name
 		if tries, ok := x.Status.TriesLeft(); ok {
@@ -205,6 +240,12 @@ func describePIN(m *Message, x *Exchange) {
 	}
 	m.Topic = name
 	m.add(Text(name, string(bytes.Join(values, []byte(", ")))).Secret())
+}
+
+func describeIdentity(m *Message, x *Exchange) {
+	if suci, err := uicc.ParseSUCI(x.Data); err == nil {
+		m.add(Text("SUCI", suci.String()), Text("scheme", suci.Scheme.String()))
+	}
 }
 
 func describeChannel(m *Message, x *Exchange) {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/internal/sim/uicc"
 )
 
@@ -16,30 +15,16 @@ const (
 	extKeyField     = "Ks_ext_NAF"
 )
 
-func (x *Exchange) authenticateMessages(m Message) []Message {
-	answer := Message{From: record.UICC, To: record.ME, Time: x.Time, Exchange: x.Number, Failed: m.Failed}
-	m.Shape = Arrow
-	m.Failed = false
-	kind := x.describeAuthenticate(&m)
-	x.addCommand(&m)
-	if !x.Answered() {
-		return []Message{m}
-	}
-	x.describeAnswer(&answer, kind)
-	x.addAnswer(&answer)
-	return []Message{m, answer}
-}
-
-func (x *Exchange) describeAuthenticate(m *Message) uicc.AuthKind {
+func describeAuthenticate(m *Message, x *Exchange) {
 	command, err := uicc.ParseAuthCommand(x.P2, x.Sent)
 	if command.Kind == 0 {
 		m.Summary += fmt.Sprintf(", context %02X", x.P2)
-		return 0
+		return
 	}
 	m.Summary += ", " + command.Kind.String()
 	if err != nil {
 		m.Summary += ", with wrong lengths"
-		return command.Kind
+		return
 	}
 	if _, protocol, _ := gba.NAFID(command.NAFID).Split(); protocol == gba.ProtocolTMPI {
 		m.Summary += " for the next bootstrap's TMPI"
@@ -55,12 +40,11 @@ func (x *Exchange) describeAuthenticate(m *Message) uicc.AuthKind {
 			m.add(Hex(f.Name, value))
 		}
 	}
-	return command.Kind
 }
 
-func (x *Exchange) describeAnswer(m *Message, kind uicc.AuthKind) {
-	if !x.Complete() || kind == 0 {
-		m.Summary = x.outcome()
+func describeAuthAnswer(m *Message, x *Exchange) {
+	kind := uicc.AuthKindOf(x.P2, x.Sent)
+	if kind == 0 {
 		return
 	}
 	answer, err := uicc.ParseAuthResponse(kind, x.Data)

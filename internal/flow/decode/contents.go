@@ -3,6 +3,7 @@ package decode
 import (
 	"slices"
 	"strconv"
+	"strings"
 
 	"example.com/gbau/internal/sim/uicc"
 )
@@ -28,9 +29,28 @@ var contents = map[*uicc.File]func([]byte) []Field{
 	uicc.ISIMGBABP:  gbabpFields,
 	uicc.USIMGBANL:  gbanlFields,
 	uicc.ISIMGBANL:  gbanlFields,
+
+	uicc.USIMSPN:          spnFields,
+	uicc.USIMMSISDN:       numberFields,
+	uicc.USIMFDN:          numberFields,
+	uicc.USIMSDN:          numberFields,
+	uicc.USIMMBDN:         numberFields,
+	uicc.PhonebookADN:     numberFields,
+	uicc.USIMSMSP:         smspFields,
+	uicc.USIMFPLMN:        networks(uicc.PLMNEntry),
+	uicc.USIMEHPLMN:       networks(uicc.PLMNEntry),
+	uicc.USIMPLMNwAcT:     networks(uicc.PLMNwAcTEntry),
+	uicc.USIMOPLMNwAcT:    networks(uicc.PLMNwAcTEntry),
+	uicc.USIMHPLMNwAcT:    networks(uicc.PLMNwAcTEntry),
+	uicc.RoutingIndicator: digits("routing indicator", uicc.ParseRoutingIndicator),
+	uicc.SUCICalcInfo:     calcInfoFields,
+	uicc.CardSUCICalcInfo: calcInfoFields,
 }
 
 func contentFields(file *uicc.File, content []byte) []Field {
+	if file != nil && file.Link != nil {
+		file = file.Link
+	}
 	decode, ok := contents[file]
 	if !ok || len(content) == 0 {
 		return nil
@@ -84,4 +104,24 @@ func gbabpFields(b []byte) []Field {
 func gbanlFields(b []byte) []Field {
 	r, _ := uicc.ParseGBANLRecord(b)
 	return []Field{nafID(r.NAFID), Text("B-TID", string(r.BTID))}
+}
+
+func spnFields(b []byte) []Field { return []Field{Text("name", uicc.ParseSPN(b))} }
+
+func numberFields(b []byte) []Field {
+	name, number := uicc.ParseDiallingNumber(b)
+	return []Field{Text("name", name), Text("number", number)}
+}
+
+func smspFields(b []byte) []Field { return []Field{Text("SMS centre", uicc.ParseServiceCentre(b))} }
+
+func networks(entrySize int) func([]byte) []Field {
+	return func(b []byte) []Field {
+		return []Field{Text("networks", strings.Join(uicc.ParseNetworks(b, entrySize), ", "))}
+	}
+}
+
+func calcInfoFields(b []byte) []Field {
+	info, _ := uicc.ParseCalcInfo(b)
+	return []Field{Text("schemes", strings.Join(info.Offers(), ", "))}
 }

@@ -126,7 +126,7 @@ func TestFollowsTheSelectedFile(t *testing.T) {
 		"a failed SELECT":          {[]string{selectUSIM, "00a4000c026f07>9000", "00a4000c026fad>6a82", read}, "READ BINARY EF_IMSI"},
 		"a failed GET RESPONSE":    {[]string{selectUSIM, "00a40004026fad>6120", "00c0000020>6f00", read}, "READ BINARY EF_AD"},
 		"a path through 7FFF":      {[]string{selectISIM, "00a4000c023f00>9000", "00a4080c047fff6f02>9000", read}, "READ BINARY EF_IMPI"},
-		"DF_GSM is no USIM":        {[]string{selectUSIM, "00a4080c047f206f38>9000", read}, "READ BINARY 6F38"},
+		"DF_GSM is no USIM":        {[]string{selectUSIM, "00a4080c047f206f38>9000", read}, "READ BINARY EF_SST"},
 		"a child and its parent":   {[]string{selectUSIM, "00a4010c025f3b>9000", "00a4030c>9000", "00a4000c026f38>9000", read}, "READ BINARY EF_UST"},
 		"an SFI selects":           {[]string{selectUSIM, "00b0840001>009000", read}, "READ BINARY EF_UST"},
 		"an SFI in a record's P2":  {[]string{"reset", "00b202f400>ff9000"}, "READ RECORD 2 of EF_DIR"},

@@ -8,18 +8,33 @@ import (
 
 var pinInstructions = []byte{uicc.InsVerifyPIN, uicc.InsChangePIN, uicc.InsDisablePIN, uicc.InsEnablePIN, uicc.InsUnblockPIN}
 
-// keyFiles hold session keys, or on programmable cards K and OPc. They are
-// matched by identifier alone, since the directory is not always known.
-var keyFiles = []uicc.FID{
-	0x6F08, 0x6F09, // EF_Keys, EF_KeysPS
-	0x4F20, 0x4F52, 0x6F20, 0x6F52, // EF_Kc, EF_KcGPRS
-	0x6FE4, 0x4F03, 0x4F04, 0x4F05, // EPS and 5GS security contexts
-	0x00FF, 0x00F7, 0xAF20, 0xAF22, 0xAF23, // sysmocom's key files
+// keyFIDs are those of files that hold session keys, or on programmable cards K and OPc.
+// They stand in for the table of files where the directory is not known, or lacks the file.
+var keyFIDs = append(secretFIDs(),
+	0x6F52,                                                 // DF_GSM's EF_KcGPRS
+	0x00FF, 0x00F7, 0xAF20, 0xAF22, 0xAF23, 0xAF31, 0xAF33, // sysmocom's
+	0xFF01, 0xFF02, // Fairwaves'
+)
+
+func secretFIDs() []uicc.FID {
+	var fids []uicc.FID
+	for _, f := range uicc.Files {
+		if f.Secret {
+			fids = append(fids, f.FID)
+		}
+	}
+	return fids
 }
 
 // touchesKeyFile is also true of a file that the recording never named, since it may be one.
 func (x *Exchange) touchesKeyFile() bool {
-	return x.transfersContent() && (x.FID == 0 || x.File != uicc.ISIMPCSCF && slices.Contains(keyFiles, x.FID))
+	switch {
+	case !x.transfersContent():
+		return false
+	case x.File != nil:
+		return x.File.Secret
+	}
+	return x.FID == 0 || slices.Contains(keyFIDs, x.FID)
 }
 
 // SentField returns the command's data, with its secrets marked.
@@ -55,6 +70,8 @@ func (x *Exchange) DataField() Field { return partlySecret("response", x.Data, x
 // publicData returns how many of the answer's first bytes hold no key.
 func (x *Exchange) publicData() int {
 	switch {
+	case uicc.IsRunGSMAlgorithm(x.CLA, x.INS) && len(x.Data) == uicc.SRESLength+uicc.KcLength:
+		return uicc.SRESLength
 	case x.touchesKeyFile(), uicc.IsUnknownAuthenticate(x.INS, x.P2, x.Sent):
 		return 0
 	case x.INS == uicc.InsGetResponse && !isFileHeader(x.Data): // its command was not recorded

@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"cmp"
 	"encoding/binary"
 
 	"example.com/gbau/apdu"
@@ -44,11 +45,11 @@ func (s selections) follow(x *Exchange) {
 			return
 		}
 	case uicc.InsReadBinary, uicc.InsUpdateBinary:
-		if x.P1&0x80 != 0 {
+		if x.P1&0x80 != 0 && !x.isGSM() {
 			x.Selection = x.bySFI(x.P1 & 0x1F)
 		}
 	case uicc.InsReadRecord, uicc.InsUpdateRecord, uicc.InsSearchRecord:
-		if x.P2>>3 != 0 {
+		if x.P2>>3 != 0 && !x.isGSM() {
 			x.Selection = x.bySFI(x.P2 >> 3)
 		}
 	case uicc.InsManageChannel:
@@ -124,10 +125,7 @@ func (s Selection) step(fid uicc.FID) Selection {
 	case fid == uicc.FIDApplication:
 		return s.in(application(s.AID).Dir, fid)
 	case fid>>8 == 0x7F || fid>>8 == 0x5F:
-		if s.Dir != nil && s.Dir.Child(fid) != nil {
-			return s.in(s.Dir.Child(fid), fid)
-		}
-		return s.in(otherDir, fid)
+		return s.in(reachable(s.Dir, fid), fid)
 	}
 	s.FID = fid
 	s.File = nil
@@ -142,6 +140,16 @@ func (s Selection) step(fid uicc.FID) Selection {
 		}
 	}
 	return s
+}
+
+// reachable returns the directory that fid names: a child of dir, one beside or above it, or one of the MF's.
+func reachable(dir *uicc.Dir, fid uicc.FID) *uicc.Dir {
+	for ; dir != nil; dir = dir.Parent {
+		if child := dir.Child(fid); child != nil {
+			return child
+		}
+	}
+	return cmp.Or(uicc.MF.Child(fid), otherDir)
 }
 
 func (s Selection) bySFI(sfi byte) Selection {

@@ -37,6 +37,7 @@ const (
 	tagInstruction = 0x84
 	tagAlways      = 0x90
 	tagNever       = 0x97
+	tagAnyOf       = 0xA0
 	tagKeyTemplate = 0xA4
 	tagKeyRef      = 0x83
 	tagKeyUsage    = 0x95
@@ -116,7 +117,13 @@ func parseCondition(t TLV) Access {
 		return Always
 	}
 	inner, err := ParseTLVs(t.Value)
-	if ref, _ := inner.Find(tagKeyRef); err == nil && t.Tag == tagKeyTemplate && len(ref) == 1 {
+	if err != nil || len(inner) == 0 {
+		return Never
+	}
+	if t.Tag == tagAnyOf {
+		return parseCondition(inner[0])
+	}
+	if ref, _ := inner.Find(tagKeyRef); t.Tag == tagKeyTemplate && len(ref) == 1 {
 		return Access(ref[0])
 	}
 	return Never

@@ -59,6 +59,7 @@ type FCP struct {
 	// ARR and ARRRecord locate the access rule; they are 0 when the card states it another way.
 	ARR         FID
 	ARRRecord   byte
+	OwnRule     []byte // the value of tag AB, which has the form of a record of EF_ARR
 	Proprietary []byte // the value of tag A5
 	PINs        []PINStatus
 }
@@ -72,6 +73,7 @@ const (
 	tagLifeCycle   = 0x8A
 	tagARR         = 0x8B
 	tagProprietary = 0xA5
+	tagOwnRule     = 0xAB
 	tagPINStatus   = 0xC6
 	tagPINBitmap   = 0x90
 
@@ -117,6 +119,7 @@ func ParseFCP(b []byte) (FCP, error) {
 	case !present && f.Structure != DF:
 		f.SFI = byte(f.FID & 0x1F)
 	}
+	f.OwnRule, _ = list.Find(tagOwnRule)
 	f.AID, _ = list.Find(TagDFName)
 	f.Proprietary, _ = list.Find(tagProprietary)
 	status, _ := list.Find(tagPINStatus)
@@ -190,7 +193,11 @@ func (f FCP) Append(dst []byte) []byte {
 		lifeCycle = 0x04
 	}
 	b = append(b, tagLifeCycle, 1, lifeCycle)
-	b = append(f.ARR.Append(append(b, tagARR, 3)), f.ARRRecord)
+	if f.OwnRule != nil {
+		b = AppendTLV(b, tagOwnRule, f.OwnRule)
+	} else {
+		b = append(f.ARR.Append(append(b, tagARR, 3)), f.ARRRecord)
+	}
 	if f.Structure == DF {
 		return AppendTLV(dst, tagFCP, appendPINStatus(b, f.PINs))
 	}

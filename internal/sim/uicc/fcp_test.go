@@ -46,7 +46,7 @@ func TestFCPBothWays(t *testing.T) {
 func TestFCPsOfOtherMakes(t *testing.T) {
 	for objects, want := range map[string]uicc.FCP{
 		"83026F07 8C020300 9F7F0100 800109 82020121": {Structure: uicc.Transparent, FID: 0x6F07, Size: 9, SFI: 7},
-		"82024921 AB058001019000 FFFF":               {Structure: uicc.Transparent},
+		"82024921 AB058001019000 FFFF":               {Structure: uicc.Transparent, OwnRule: hex("8001019000")},
 		"82023821 C609 900180 950108 830111":         {Structure: uicc.DF, PINs: []uicc.PINStatus{{Reference: 0x11, Enabled: true}}},
 	} {
 		got, err := uicc.ParseFCP(template(objects))

@@ -14,6 +14,7 @@ const (
 	InsIncrease           = 0x32
 	InsActivateFile       = 0x44
 	InsManageChannel      = 0x70
+	InsGetIdentity        = 0x78
 	InsGetChallenge       = 0x84
 	InsAuthenticate       = 0x88
 	InsAuthenticateOdd    = 0x89 // with BER-TLV data, for contexts that have no row here
@@ -27,6 +28,7 @@ const (
 	InsUpdateBinary       = 0xD6
 	InsUpdateRecord       = 0xDC
 	InsStatus             = 0xF2
+	InsSleep              = 0xFA // class A0 only
 )
 
 // P1 of SELECT.
@@ -76,6 +78,7 @@ var instructions = [256]Instruction{
 	InsIncrease:           {Name: "INCREASE", Proprietary: true, Sends: true},
 	InsActivateFile:       {Name: "ACTIVATE FILE", Sends: true},
 	InsManageChannel:      {Name: "MANAGE CHANNEL"},
+	InsGetIdentity:        {Name: "GET IDENTITY", Proprietary: true},
 	InsGetChallenge:       {Name: "GET CHALLENGE"},
 	InsAuthenticate:       {Name: "AUTHENTICATE", Sends: true},
 	InsSearchRecord:       {Name: "SEARCH RECORD", Sends: true},

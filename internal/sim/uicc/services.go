@@ -1,5 +1,7 @@
 package uicc
 
+import "slices"
+
 // Services of the USIM.
 const (
 	USTAdviceOfCharge  = 13
@@ -8,7 +10,15 @@ const (
 	USTEnabledServices = 34
 	USTGSMContext      = 38
 	USTGBA             = 68
+	USTSUCI            = 124 // the IMSI is concealed
+	USTSUCIOnCard      = 125 // by the card, not by the phone
 )
+
+// USTSize is the size of an EF_UST with room for every service of TS 31.102.
+const USTSize = 20
+
+// USTPrerequisites gives, for a service of the USIM, another that it needs.
+var USTPrerequisites = map[int]int{46: 45, 73: 71}
 
 // Services of the ISIM.
 const (
@@ -21,12 +31,26 @@ type Services []byte
 
 // NewServices returns the shortest table with those services, counted from 1.
 func NewServices(numbers ...int) Services {
-	s := Services{0}
+	return Services{0}.With(numbers...)
+}
+
+// With returns a copy of the table with those services on, lengthened if need be.
+func (s Services) With(numbers ...int) Services {
+	s = slices.Clone(s)
 	for _, n := range numbers {
 		for len(s) <= (n-1)/8 {
 			s = append(s, 0)
 		}
 		s[(n-1)/8] |= 1 << ((n - 1) % 8)
+	}
+	return s
+}
+
+// Without returns a copy of the table with service n off.
+func (s Services) Without(n int) Services {
+	s = slices.Clone(s)
+	if s.Has(n) {
+		s[(n-1)/8] &^= 1 << ((n - 1) % 8)
 	}
 	return s
 }

@@ -1,0 +1,65 @@
+package pysim
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"example.com/gbau/aka"
+)
+
+var (
+	// secretIDs matches the identifiers under which programmable cards keep keys, PINs and sequence numbers: the
+	// sysmoISIM's AF2x, AF3x and A515, the sysmoUSIM's 00Fx and 7FCC, the Fairwaves' FF0x, and the MagicSIM's 7F4D and 000C.
+	secretIDs = regexp.MustCompile(`^(af[23].|a515|00f.|7fcc|ff0.|7f4d|000c)$`)
+	// secretNames matches what pySim calls such files on any other card.
+	secretNames = regexp.MustCompile(`(?i)(^|[._-])(ki?|opc?|topc?|keys?|(chv|pin|puk|adm)[0-9]*|sqn|auth|milenage|tuak)($|[._-])`)
+	// standardIDs matches the identifiers that the specifications give their files. EF_Keys is one, and is kept.
+	standardIDs = regexp.MustCompile(`^[2-7]f..$`)
+)
+
+// vendorSecret says why a file must stay out of a twin, if it must. It takes the keys from a file that holds them.
+func (b *builder) vendorSecret(e *entry) leftOut {
+	id := e.ids[len(e.ids)-1]
+	name := e.name[strings.LastIndexByte(e.name, '/')+1:]
+	if !slices.ContainsFunc(e.ids, secretIDs.MatchString) && (standardIDs.MatchString(id) || !secretNames.MatchString(name)) {
+		return ""
+	}
+	inUSIM := strings.Contains(strings.ToUpper(e.name), "ADF.USIM/")
+	if id == "af20" && len(e.content) == 1 && (inUSIM || b.Keys.IsZero()) {
+		b.Keys = sysmoISIMKeys(e.content[0].data)
+	}
+	reason := "the vendor keeps keys, PINs or sequence numbers in it"
+	if e.failed {
+		reason += ", and " + e.whyNotRead()
+	}
+	return leftOut(reason)
+}
+
+// sysmoISIMKeys reads a byte of flags, K, and OP or OPc. It gives no keys for an algorithm with another layout.
+func sysmoISIMKeys(content []byte) aka.Keys {
+	const (
+		keySize  = 16
+		holdsOPc = 0x10
+		shortRES = 0x40
+	)
+	if len(content) < 1+2*keySize {
+		return aka.Keys{}
+	}
+	flags := content[0]
+	algorithm, known := map[byte]aka.Algorithm{0x4: aka.Milenage, 0xF: aka.XOR}[flags&0x0F]
+	if !known {
+		return aka.Keys{}
+	}
+	params := aka.Params{Algorithm: algorithm, K: content[1 : 1+keySize]}
+	if operatorKey := content[1+keySize : 1+2*keySize]; flags&holdsOPc != 0 {
+		params.OPc = operatorKey
+	} else {
+		params.OP = operatorKey
+	}
+	if flags&shortRES != 0 {
+		params.RESLength = 4
+	}
+	keys, _ := aka.NewKeys(params) // every length is right
+	return keys
+}

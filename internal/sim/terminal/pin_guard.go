@@ -55,6 +55,9 @@ const spareTries = 2
 
 func attemptOf(command []byte) attempt {
 	a := attempt{counter: counter{reference: command[3], puk: command[1] == uicc.InsUnblockPIN}}
+	if key, ok := uicc.CHVReference(command[1], command[3]); ok && command[0] == uicc.ClassGSM {
+		a.reference = byte(key) // a UICC has the same counters behind both classes
+	}
 	copy(a.secret[:], command[5:])
 	return a
 }
@@ -116,6 +119,9 @@ func (g *PINGuard) triesLeft(card apdu.Transmitter, class byte, c counter) (int,
 
 // askTries returns 0 where no try can be lost: the counter is at its end, or the command cannot reach one.
 func askTries(card apdu.Transmitter, class byte, c counter) (int, error) {
+	if class == uicc.ClassGSM {
+		return askTriesGSM(card, c)
+	}
 	instruction := byte(uicc.InsVerifyPIN)
 	if c.puk {
 		instruction = uicc.InsUnblockPIN
@@ -133,6 +139,30 @@ func askTries(card apdu.Transmitter, class byte, c counter) (int, error) {
 		return TriesUnknown, err
 	}
 	return triesIn(status), err
+}
+
+// askTriesGSM reads the directory's header, since class A0 has no empty VERIFY. The header says nothing of ADM.
+func askTriesGSM(card apdu.Transmitter, c counter) (int, error) {
+	response, err := card.Transmit([]byte{uicc.ClassGSM, uicc.InsStatus, 0, 0, uicc.GSMDirHeaderLength})
+	if err != nil || len(response) < 2 {
+		return TriesUnknown, err
+	}
+	data := response[:len(response)-2]
+	status := apdu.Status(binary.BigEndian.Uint16(response[len(data):]))
+	if status == apdu.StatusUnknownClass {
+		return 0, nil
+	}
+	header, err := uicc.ParseGSMHeader(data)
+	tries, listed := map[counter]uint8{
+		{reference: byte(uicc.PIN)}:             header.Tries.CHV1,
+		{reference: byte(uicc.PIN), puk: true}:  header.Tries.PUK1,
+		{reference: byte(uicc.PIN2)}:            header.Tries.CHV2,
+		{reference: byte(uicc.PIN2), puk: true}: header.Tries.PUK2,
+	}[c]
+	if err == nil && status.OK() && header.Structure == uicc.DF && listed {
+		return int(tries), nil
+	}
+	return TriesUnknown, nil
 }
 
 // Watch returns the card, with the guard learning from each of its answers.
@@ -174,6 +204,9 @@ func (g *PINGuard) learn(command []byte, status apdu.Status) {
 	if tries, wrong := status.TriesLeft(); wrong {
 		g.verdicts[a.counter] = verdict{tries: tries, class: command[0], current: true}
 		g.refused[a] = tries
+	}
+	if status == uicc.GSMStatusDenied { // a wrong secret, with no word of the tries
+		g.refused[a] = TriesUnknown
 	}
 }
 

@@ -129,3 +129,18 @@ func TestNoSequenceOfCommandsBlocksASecret(t *testing.T) {
 		}
 	})
 }
+
+func TestTheGuardReadsTheTriesOfClassA0FromTheHeader(t *testing.T) {
+	c, err := card.New(card.Config{IMSI: testenv.IMSI, Keys: testenv.Keys(), PIN: "1234"})
+	require.NoError(t, err)
+	for _, header := range []string{"A0200001", "A0200002"} {
+		g := new(terminal.PINGuard)
+		require.NoError(t, guarded(g, c, hex(header+anySecret)))
+		require.ErrorIs(t, guarded(g, c, hex(header+anySecret)), terminal.ErrPINRepeated)
+		require.NoError(t, guarded(g, c, hex(header+"08 3838383838383838")))
+		require.ErrorIs(t, guarded(new(terminal.PINGuard), c, hex(header+"08 3737373737373737")), terminal.ErrPINLastTry)
+	}
+	require.NoError(t, guarded(new(terminal.PINGuard), c, hex("A02C0000 10 3132333435363738 31323334FFFFFFFF")))
+	require.NoError(t, guarded(new(terminal.PINGuard), c, hex("A0200001"+anySecret)))
+	require.ErrorIs(t, guarded(new(terminal.PINGuard), c, hex("A020000A"+anySecret)), terminal.ErrPINLastTry, "no header has ADM's tries")
+}

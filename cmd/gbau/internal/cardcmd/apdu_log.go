@@ -13,6 +13,7 @@ import (
 	"example.com/gbau/internal/flow/decode"
 	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 type apduResult struct {
@@ -24,13 +25,13 @@ type apduResult struct {
 type apduExchange struct {
 	Line    int      `json:"line"`
 	Command string   `json:"command"`
-	Data    text.Hex `json:"data"`
+	Data    string   `json:"data"`
 	SW      text.Hex `json:"sw"`
 	Summary string   `json:"summary"`
 }
 
 // apduLog decodes and prints the exchanges of card apdu. The answers are what
-// was asked for, so only PINs are masked.
+// was asked for, so only PINs are masked, and the answer to an AUTHENTICATE that we do not know.
 type apduLog struct {
 	out      io.Writer
 	showKeys bool
@@ -38,6 +39,8 @@ type apduLog struct {
 
 	decoder   decode.Decoder
 	exchanges []apduExchange
+	// masked has the channels whose latest command, GET RESPONSE aside, has an answer to mask.
+	masked [uicc.Channels]bool
 }
 
 func newAPDULog(showKeys bool) *apduLog {
@@ -56,15 +59,34 @@ func (l *apduLog) exchange(command, data []byte, status apdu.Status) {
 	if terminal.PresentsPIN(command) && !l.showKeys {
 		shown = fmt.Sprintf("% X", command[:5]) + strings.Repeat(" **", len(command)-5)
 	}
+	answer := fmt.Sprintf("% X", data)
+	if l.masksAnswer(command) {
+		answer = strings.TrimSpace(strings.Repeat("** ", len(data)))
+	}
 	sw := binary.BigEndian.AppendUint16(nil, uint16(status))
 	l.exchanges = append(l.exchanges, apduExchange{
-		Line: l.line, Command: strings.ToLower(strings.ReplaceAll(shown, " ", "")), Data: data, SW: sw, Summary: status.Meaning(),
+		Line: l.line, Command: compact(shown), Data: compact(answer), SW: sw, Summary: status.Meaning(),
 	})
+	fmt.Fprintf(l.out, "> %s\n< %s : %s\n", shown, strings.TrimSpace(fmt.Sprintf("%s % X", answer, sw)), status.Meaning())
 	response := append(bytes.Clone(data), sw...)
-	fmt.Fprintf(l.out, "> %s\n< % X : %s\n", shown, response, status.Meaning())
 	l.decoder.Event(record.Event{
 		Kind: record.APDU, From: record.ME, To: record.UICC, Line: len(l.exchanges), Data: command, Response: response,
 	})
+}
+
+func compact(spaced string) string { return strings.ToLower(strings.ReplaceAll(spaced, " ", "")) }
+
+func (l *apduLog) masksAnswer(command []byte) bool {
+	if l.showKeys || len(command) < 4 {
+		return false
+	}
+	class, _ := uicc.ParseClass(command[0]) // any other class works on channel 0
+	if ins := command[1]; ins != uicc.InsGetResponse {
+		parsed, _ := apdu.Parse(command)
+		unknown := uicc.IsUnknownAuthenticate(ins, command[3], parsed.Data)
+		l.masked[class.Channel] = unknown && !uicc.IsRunGSMAlgorithm(command[0], ins)
+	}
+	return l.masked[class.Channel]
 }
 
 // decoded gets an exchange once its answer is whole, with its position in Line.

@@ -15,24 +15,29 @@ import (
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/flags"
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/file/keyfile"
 )
 
 type newFlags struct {
-	config        card.Config
-	imsi, profile string
-	keys          *flags.Keys
+	config              card.Config
+	imsi, profile, from string
+	keys                *flags.Keys
+	keysFromDump        bool
 }
 
 type newResult struct {
-	File       string   `json:"file"`
-	IMSI       gba.IMSI `json:"imsi"`
-	IMPI       string   `json:"impi"`
-	Algorithm  string   `json:"algorithm"`
-	Mask       gba.Mask `json:"mask"`
-	Mode       gba.Mode `json:"mode"`
-	ISIM       bool     `json:"isim"`
-	PINEnabled bool     `json:"pin_enabled"`
-	Fault      string   `json:"fault,omitempty"`
+	File       string      `json:"file"`
+	IMSI       gba.IMSI    `json:"imsi"`
+	IMPI       string      `json:"impi"`
+	Algorithm  string      `json:"algorithm"`
+	Mask       gba.Mask    `json:"mask"`
+	Mode       gba.Mode    `json:"mode"`
+	ISIM       bool        `json:"isim"`
+	PINEnabled bool        `json:"pin_enabled"`
+	Fault      string      `json:"fault,omitempty"`
+	Twin       *twinResult `json:"twin,omitempty"`
+
+	usim bool
 }
 
 func NewCreate() *cobra.Command {
@@ -45,10 +50,16 @@ and do GBA_U. Give it to --card wherever a card in a reader would do.
 
 The file holds the keys in the clear, and only its owner can read it. An existing
 file is never replaced. With --keys, the subscriber's row also supplies the ICCID,
-IMPI, MNC length, SQN and mask, unless a flag does.`,
+IMPI, MNC length, SQN and mask, unless a flag does.
+
+With --from the card is a twin of a real one: it has the files that pySim-shell's
+export or fsdump wrote down, and no others. The dump supplies the identities, and
+the keys if it holds a sysmoISIM's and none are given. Other flags and --profile
+apply on top of it.`,
 		Example: `  gbau card new card.json --imsi 001010123456789 --k $K --opc $OPC
   gbau card new card.json --imsi 001010123456789 --keys subscribers.csv --pin 1234 --mask sha256
-  gbau card new card.json --imsi 001010123456789 --k $K --algorithm xor --profile profile.yaml`,
+  gbau card new card.json --imsi 001010123456789 --k $K --algorithm xor --profile profile.yaml
+  gbau card new twin.json --from card.script --k $K --opc $OPC --add-gba`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
@@ -74,7 +85,10 @@ IMPI, MNC length, SQN and mask, unless a flag does.`,
 	set.IntVar(&config.GBANLRecordLength, "gbanl-record-length", 0, "length of a record of EF_GBANL in `BYTES` (default 255)")
 	set.StringVar(&f.profile, "profile", "", "YAML `FILE` with further files and settings")
 	set.StringVar(&config.Fault, "fault", "", "give the card the defect with this `NAME`; 'gbau card faults' lists them")
-	cmd.MarkFlagsOneRequired("imsi", "keys")
+	set.StringVar(&f.from, "from", "", "copy the files of a real card from a `DUMP` by pySim's export or fsdump")
+	set.BoolVar(&config.AddGBA, "add-gba", false, "with --from, switch GBA_U on and give the twin new EF_GBABP and EF_GBANL")
+	cmd.MarkFlagsOneRequired("imsi", "keys", "from")
+	cmd.MarkFlagsMutuallyExclusive("no-gba", "add-gba")
 	cmd.MarkFlagsMutuallyExclusive("no-isim", "impi")
 	cmd.MarkFlagsMutuallyExclusive("no-isim", "impu")
 	return cmd
@@ -93,12 +107,22 @@ func (f *newFlags) run(cmd *cobra.Command, path string) error {
 		return cli.BadInput(err)
 	}
 	result := newResult{
-		File: path, IMSI: config.IMSI, IMPI: cmp.Or(config.IMPI, config.IMSI.IMPI(config.MNCLength)),
-		Algorithm: config.Keys.Algorithm().String(), Mask: config.Mask, Mode: gba.ModeU,
-		ISIM: !config.NoISIM, PINEnabled: config.PIN != "" || strings.EqualFold(config.Fault, "ignores-pin"), Fault: strings.ToLower(config.Fault),
+		File:       path,
+		IMSI:       config.IMSI,
+		IMPI:       cmp.Or(config.IMPI, config.IMSI.IMPI(cmp.Or(config.MNCLength, 2))),
+		Algorithm:  config.Keys.Algorithm().String(),
+		Mask:       config.Mask,
+		Mode:       gba.ModeU,
+		ISIM:       !config.NoISIM,
+		PINEnabled: config.PIN != "" || strings.EqualFold(config.Fault, "ignores-pin"),
+		Fault:      strings.ToLower(config.Fault),
+		usim:       true,
 	}
 	if config.NoGBA {
 		result.Mode = gba.ModeME
+	}
+	if config.Dump != nil {
+		f.describeTwin(&result, c)
 	}
 	if err := c.Close(); err != nil {
 		return err
@@ -106,44 +130,69 @@ func (f *newFlags) run(cmd *cobra.Command, path string) error {
 	return cli.Emit(cmd, result, result.print)
 }
 
-// complete fills in the configuration from the keys, the environment and the profile.
+// complete fills in the configuration from the dump, the keys, the environment and the profile.
 func (f *newFlags) complete(cmd *cobra.Command) (err error) {
-	config := &f.config
 	if cmd.Flags().Changed("imsi") {
-		config.IMSI, err = gba.ParseIMSI(f.imsi)
+		f.config.IMSI, err = gba.ParseIMSI(f.imsi)
 		if err != nil {
 			return fmt.Errorf("--imsi: %w", err)
 		}
 	}
+	f.config.PIN = cmp.Or(f.config.PIN, os.Getenv("GBAU_PIN"))
+	switch {
+	case cmd.Flags().Changed("from"):
+		err = f.takeDump(cmd)
+	case f.config.AddGBA:
+		err = errors.New("--add-gba needs --from: the standard card does GBA_U already")
+	default:
+		err = f.takeRow(cmd)
+	}
+	if err != nil || f.profile == "" {
+		return err
+	}
+	return f.readProfile()
+}
+
+// takeRow takes the keys, and what else the subscriber's row in a key file has.
+func (f *newFlags) takeRow(cmd *cobra.Command) error {
+	config := &f.config
 	row, err := f.keys.Lookup(config.IMSI, config.ICCID)
 	if err != nil {
 		return err
 	}
-	config.Keys = row.Keys
+	f.takeAuthentication(cmd, row)
 	config.IMSI = cmp.Or(config.IMSI, row.IMSI)
 	config.ICCID = cmp.Or(config.ICCID, row.ICCID)
-	config.PIN = cmp.Or(config.PIN, os.Getenv("GBAU_PIN"))
-	for flag, fromRow := range map[string]func(){
-		"sqn":        func() { config.SQN = row.SQN },
-		"mask":       func() { config.Mask = row.Mask },
-		"mnc-length": func() { config.MNCLength = cmp.Or(row.MNCLength, config.MNCLength) },
-	} {
-		if !cmd.Flags().Changed(flag) {
-			fromRow()
-		}
+	if !cmd.Flags().Changed("mnc-length") {
+		config.MNCLength = cmp.Or(row.MNCLength, config.MNCLength)
 	}
 	if !config.NoISIM {
 		config.IMPI = cmp.Or(config.IMPI, row.IMPI)
 	}
-	if f.profile == "" {
-		return nil
+	return nil
+}
+
+func (f *newFlags) takeAuthentication(cmd *cobra.Command, row keyfile.Record) {
+	f.config.Keys = row.Keys
+	if !cmd.Flags().Changed("sqn") {
+		f.config.SQN = row.SQN
 	}
+	if !cmd.Flags().Changed("mask") {
+		f.config.Mask = row.Mask
+	}
+}
+
+func (f *newFlags) readProfile() error {
 	file, err := os.Open(f.profile)
 	if err != nil {
 		return fmt.Errorf("--profile: %w", err)
 	}
 	defer file.Close()
-	config.Profile, err = card.ReadProfile(file)
+	read := card.ReadProfile
+	if f.config.Dump != nil {
+		read = f.config.Dump.ReadProfile
+	}
+	f.config.Profile, err = read(file)
 	if err != nil {
 		return fmt.Errorf("%s: %w", f.profile, err)
 	}
@@ -151,21 +200,35 @@ func (f *newFlags) complete(cmd *cobra.Command) (err error) {
 }
 
 func (r newResult) print(w io.Writer) {
-	applications := "USIM"
 	mode := cli.ModeName(r.Mode)
-	pin := "disabled"
-	if r.ISIM {
-		applications += ", ISIM"
-	}
 	if r.Mode == gba.ModeU {
 		mode += ", mask " + r.Mask.String()
 	}
+	pin := "disabled"
 	if r.PINEnabled {
 		pin = "enabled"
 	}
-	cli.PrintFields(w,
-		cli.NewField("Card file", r.File), cli.NewField("IMSI", string(r.IMSI)), cli.NewField("IMPI", r.IMPI),
-		cli.NewField("Applications", applications), cli.NewField("Algorithm", r.Algorithm), cli.NewField("Mode", mode), cli.NewField("PIN", pin),
+	fields := []cli.Field{
+		cli.NewField("Card file", r.File),
+		cli.NewField("IMSI", string(r.IMSI)),
+		cli.NewField("IMPI", r.IMPI),
+		cli.NewField("Applications", r.applications()),
+		cli.NewField("Algorithm", r.Algorithm),
+		cli.NewField("Mode", mode),
+		cli.NewField("PIN", pin),
 		cli.NewField("Fault", r.Fault),
-	)
+	}
+	cli.PrintFields(w, append(fields, r.Twin.fields()...)...)
+}
+
+func (r newResult) applications() string {
+	switch {
+	case r.usim && r.ISIM:
+		return "USIM, ISIM"
+	case r.usim:
+		return "USIM"
+	case r.ISIM:
+		return "ISIM"
+	}
+	return "none, as on a 2G SIM"
 }

@@ -39,7 +39,8 @@ type AppReport struct {
 	Services    []int           `json:"services"`
 	GBABP       *GBABPReport    `json:"gbabp,omitempty"`
 	GBANL       *GBANLReport    `json:"gbanl,omitempty"`
-	Warnings    []string        `json:"warnings"`
+	Subscription
+	Warnings []string `json:"warnings"`
 }
 
 // PINReport is the state of an application's PIN.

@@ -3,6 +3,7 @@ package cardcmd
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -34,8 +35,9 @@ func NewInfo() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "info",
 		Short: "Show a card's identity, and whether it can do GBA_U",
-		Long: `Reads the identity, applications, services, PIN state, EF_GBABP and EF_GBANL, and says
-whether the files allow GBA_U and if not, why. It needs no keys and changes nothing.
+		Long: `Reads the identity, applications, services, PIN state, provider, numbers, networks, SUCI
+settings, EF_GBABP and EF_GBANL, and says whether the files allow GBA_U and if not, why.
+It needs no keys and changes nothing.
 Without the PIN of a locked card it shows what it can.
 
 For a card file, --show-keys adds each stored Ks_int_NAF.`,
@@ -83,6 +85,9 @@ func inspectCard(cmd *cobra.Command, set *flags.Card, recording *recording.Flags
 	if result.CardReport != nil && recording.ShowKeys && c.Software != nil {
 		addInternalKeys(result.CardReport, c.Software)
 	}
+	if result.CardReport != nil && c.Software != nil {
+		warnOfMissingFunctions(result.CardReport)
+	}
 	return result, err
 }
 
@@ -100,6 +105,22 @@ func addInternalKeys(report *terminal.CardReport, c *card.Card) {
 		}
 	}
 }
+
+// functionServices are the services of a USIM that need more than files: the toolkit,
+// the further contexts of AUTHENTICATE, and the SUCI for Wi-Fi offload.
+var functionServices = []int{28, 29, 30, 31, 32, 64, 65, 69, 76, 91, 142}
+
+// warnOfMissingFunctions is for a twin, whose EF_UST is that of a card that could do more.
+func warnOfMissingFunctions(report *terminal.CardReport) {
+	for _, app := range report.Applications {
+		missing := slices.DeleteFunc(slices.Clone(app.Services), func(n int) bool { return !slices.Contains(functionServices, n) })
+		if app.Application == gba.USIM && len(missing) > 0 {
+			app.Warnings = append(app.Warnings, "EF_UST announces services that the software card does not perform: "+numbers(missing))
+		}
+	}
+}
+
+func numbers(list []int) string { return strings.Trim(fmt.Sprint(list), "[]") }
 
 func printCardInfo(w io.Writer, r infoResult, chosen gba.Application) {
 	fields := capabilityFields("GBA_U on the "+cli.AppName(chosen), r.GBAU)
@@ -147,7 +168,8 @@ func applicationFields(app *terminal.AppReport, lockedHint string) []cli.Field {
 	for _, impu := range app.IMPUs {
 		fields = append(fields, cli.NewField("IMPU", impu))
 	}
-	fields = append(fields, cli.NewField("BSF", app.BSF), cli.NewField("Services", strings.Trim(fmt.Sprint(app.Services), "[]")))
+	fields = append(fields, cli.NewField("BSF", app.BSF), cli.NewField("Services", numbers(app.Services)))
+	fields = append(fields, subscriptionFields(app.Subscription)...)
 	if f := app.GBABP; f != nil {
 		size := fmt.Sprintf("%d bytes", f.Size)
 		if len(f.RAND) == 0 {
@@ -165,4 +187,22 @@ func applicationFields(app *terminal.AppReport, lockedHint string) []cli.Field {
 		fields = append(fields, cli.NewField("Warning", warning))
 	}
 	return fields
+}
+
+func subscriptionFields(s terminal.Subscription) []cli.Field {
+	fields := []cli.Field{
+		cli.NewField("SPN", s.SPN),
+		cli.NewField("MSISDN", strings.Join(s.MSISDNs, ", ")),
+		cli.NewField("SMS centre", s.SMSCentre),
+		cli.NewField("Home networks", strings.Join(s.HomeNetworks, ", ")),
+		cli.NewField("Forbidden", strings.Join(s.ForbiddenNetworks, ", ")),
+	}
+	if s.SUCI == nil {
+		return fields
+	}
+	return append(fields,
+		cli.NewField("SUCI", "calculated by the "+s.SUCI.CalculatedBy),
+		cli.NewField("  Schemes", strings.Join(s.SUCI.Schemes, ", ")),
+		cli.NewField("  Routing", s.SUCI.RoutingIndicator),
+	)
 }

@@ -162,7 +162,7 @@ func (h *history) damage(command []byte, a answer) string {
 		return ""
 	case got > 0 && !mayFollowData(command, status, got):
 		return noStatus
-	case a.fragile && got < h.fileLength(command):
+	case (a.fragile || requested(command) > 0) && status.OK() && got < h.fileLength(command):
 		return fmt.Sprintf("the answer has %s of data, but the file has %d", countBytes(got), h.fileLength(command))
 	case a.fragile && got == 0 && isRead(command):
 		return "the answer's data is missing"

@@ -1,6 +1,7 @@
 package tracefile
 
 import (
+	"bytes"
 	"fmt"
 
 	"example.com/gbau/apdu"
@@ -77,12 +78,12 @@ func commandDamage(command []byte) string {
 	return ""
 }
 
-// isSurplus reports whether bytes past Lc are the recording's doing, and not the terminal's:
-// the card took the command, or it looks like something else.
+// isSurplus reports bytes that the recording added to a command, or took for one: the card
+// accepted more than Lc, or they look like something else.
 func isSurplus(command, response []byte) bool {
 	switch {
 	case wellFormed(command):
-		return false
+		return response == nil && !hasKnownHeader(command) && bytes.HasSuffix(command, success)
 	case response == nil:
 		return !hasKnownHeader(command) || endsInStatus(command)
 	}

@@ -127,7 +127,7 @@ type trial struct {
 }
 
 func try(f *logFormat, lines []line) *trial {
-	t := &trial{format: f, quotes: commonQuotes(lines), commandsOnly: f.mayLackAnswers}
+	t := &trial{format: f, quotes: commonQuotes(f, lines), commandsOnly: f.mayLackAnswers}
 	if answered := t.run(lines); answered && t.commandsOnly {
 		t = &trial{format: f, quotes: t.quotes}
 		t.run(lines)
@@ -152,13 +152,13 @@ func (t *trial) newLog(h record.Handler) *log {
 
 // commonQuotes returns how deeply mail has quoted the log. Some tools have a ">" of their own
 // before a command, so their answers tell.
-func commonQuotes(lines []line) int {
+func commonQuotes(f *logFormat, lines []line) int {
 	isAnswer := func(text string) bool { return strings.HasPrefix(text, "<") && !isElision(text) }
-	startsWithHeader := func(text string) bool {
-		b, _, _ := parseHexPiece(text)
-		return hasKnownHeader(b)
+	isOwn := f.mark
+	if f.bare {
+		isOwn = startsWithHeader
 	}
-	for _, tells := range []func(string) bool{isAnswer, startsWithHeader} {
+	for _, tells := range []func(string) bool{isAnswer, isOwn} {
 		var depths []int
 		for _, l := range lines {
 			if tells(l.text) {
@@ -171,6 +171,11 @@ func commonQuotes(lines []line) int {
 		}
 	}
 	return 0
+}
+
+func startsWithHeader(text string) bool {
+	b, _, _ := parseHexPiece(text) // nothing, if it is no hex
+	return hasKnownHeader(b)
 }
 
 // Start implements record.Handler.

@@ -18,9 +18,9 @@ var logFormats = []*logFormat{
 	&pyscardFormat,
 	&scriptorFormat,
 	&labelledPairsFormat,
-	&tpduLinesFormat,
 	&scriptFormat,
 	&barePairsFormat,
+	&tpduLinesFormat,
 }
 
 // packetFormats are offered each packet of a capture, in this order.

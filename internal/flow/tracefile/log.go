@@ -184,7 +184,7 @@ func (g *log) continues(text string) bool {
 	if len(piece) == 0 && isHex(text) {
 		piece = []byte{0} // one digit of a byte
 	}
-	if err != nil || len(piece) == 0 || !g.open.takes(piece, &g.pairer) {
+	if err != nil || len(piece) == 0 || !g.open.takes(piece, g) {
 		return false
 	}
 	g.add(text)

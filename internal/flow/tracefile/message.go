@@ -71,8 +71,8 @@ func (m *message) textDamage() string {
 		return m.damage
 	case m.odd != "":
 		return fmt.Sprintf("the %s cannot be read: %v", name, errOddHex)
-	case m.ragged && m.data[len(m.data)-1] == 0:
-		return "a row of the command is short" // though Le may make up for the lost byte
+	case m.ragged && (m.dumped || m.data[len(m.data)-1] == 0): // Le may make up for a lost byte
+		return "a row of the " + name + " is short"
 	case m.needsRows && m.pieces == 0:
 		return "the answer's data is missing"
 	case m.stated > 0 && len(m.data) != m.stated:
@@ -115,7 +115,7 @@ func (m *message) isWhole(p *pairer) bool {
 var success = []byte{0x90, 0x00}
 
 // takes reports whether a line of bare hex is the rest of m: a length must ask for it.
-func (m *message) takes(piece []byte, p *pairer) bool {
+func (m *message) takes(piece []byte, g *log) bool {
 	switch {
 	case m.dumped:
 		return false
@@ -123,25 +123,36 @@ func (m *message) takes(piece []byte, p *pairer) bool {
 		return true // the line was broken right after its label
 	case m.stated > 0:
 		return len(m.data)+len(piece) <= m.stated
-	case m.kind == tpduMessage && hasKnownHeader(piece) && isTPDU(piece):
+	case m.kind == tpduMessage && hasKnownHeader(piece) && (isTPDU(piece) || isTPDU(m.data)):
 		return false
-	case m.kind != tpduMessage && isKnownCommand(piece) && !bytes.HasSuffix(piece, success):
+	case isKnownCommand(piece) && !bytes.HasSuffix(piece, success):
 		return false
 	case m.damage != "" || m.odd != "":
 		return true
+	case g.format.bare && m.looksUnwrapped(piece):
+		return false
 	case m.kind == commandMessage:
 		return commandTakes(m.data, piece)
 	case m.kind == tpduMessage:
 		return len(m.data) < tpduHeader || len(m.data)+len(piece) <= tpduLength(m.data)
 	}
-	return m.answerTakes(piece, p)
+	return m.answerTakes(piece, g)
+}
+
+// looksUnwrapped guards lines without labels, where the next message could make up a length by chance.
+func (m *message) looksUnwrapped(piece []byte) bool {
+	if m.kind == tpduMessage {
+		return len(m.data) <= minTPDU
+	}
+	return m.kind == commandMessage && len(m.data) > tpduHeader && missingBytes(m.data) == 0 && piece[0] != 0
 }
 
 func commandTakes(command, piece []byte) bool {
 	missing := missingBytes(command)
 	switch {
 	case len(command) < apduHeader:
-		return true
+		joined := slices.Concat(command, piece)
+		return len(joined) <= tpduHeader || sendsData(joined) && missingBytes(joined) >= -1
 	case missing == 0 && len(piece) == 1: // Le
 		return len(command) != tpduHeader
 	case len(command) == apduHeader:
@@ -155,12 +166,14 @@ func startsCommand(piece []byte) bool {
 	return hasKnownHeader(piece) || hasCommonClass(piece) && wellFormed(piece)
 }
 
-func (m *message) answerTakes(piece []byte, p *pairer) bool {
-	switch {
+func (m *message) answerTakes(piece []byte, g *log) bool {
+	switch p := &g.pairer; {
 	case p.pending == nil || p.history.damage(p.pending.Data, m.answer()) != "":
 		return true
 	case m.status != nil:
 		return m.pieces == 0 && len(piece) >= dumpWidth
+	case g.format.bare && bytes.HasSuffix(m.data, success):
+		return false
 	}
 	// The data may have looked like a status word just where the line was broken.
 	return m.last >= dumpWidth && !startsCommand(piece)

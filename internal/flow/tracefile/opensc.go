@@ -42,7 +42,7 @@ func (r openSCLog) received(l line, rest string) {
 		return
 	}
 	status, _ := parseHex(match[1] + match[2]) // the pattern has checked it
-	r.begin(&message{kind: answerMessage, line: l.number, status: status, dumped: true, needsRows: match[3] != ""}, "")
+	r.begin(&message{kind: answerMessage, line: l.number, status: status, dumped: true, inRows: true, needsRows: match[3] != ""}, "")
 }
 
 func (r openSCLog) row(l line) bool {

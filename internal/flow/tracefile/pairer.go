@@ -21,7 +21,7 @@ func cardEvent(kind record.Kind, line int, data []byte) record.Event {
 
 // lose reports a line, and keeps the command that was waiting for it, unanswered.
 func (p *pairer) lose(line int, reason string) {
-	if e := p.takePending(); e != nil && wellFormed(e.Data) {
+	if e := p.takePending(); e != nil && wellFormed(e.Data) && !isSurplus(e.Data, nil) {
 		p.handler.Event(*e)
 	}
 	p.handler.Problem(record.Problem{Line: line, Reason: reason})

@@ -78,7 +78,8 @@ func (r barePairs) read(l line) bool {
 	}
 	r.close()
 	b, _, _ := parseHexPiece(digits)
-	isCommand := isKnownCommand(b) || hasKnownHeader(b) && !endsInStatus(b)
+	// Many files start with the tag 80, which is a class byte too.
+	isCommand := isKnownCommand(b) || hasKnownHeader(b) && b[0] != 0x80 && !endsInStatus(b)
 	if isCommand || r.pairer.pending == nil && !(r.pairer.lost && endsInStatus(b)) {
 		r.command(l, digits)
 	} else {

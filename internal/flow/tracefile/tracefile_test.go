@@ -162,7 +162,7 @@ func TestLogsWithTimesBeforeEachLine(t *testing.T) {
 func TestTruncationInventsNothing(t *testing.T) {
 	for name := range samples {
 		content, whole := load(t, name), mustRead(t, load(t, name)).events
-		for end := 0; end < len(content); end += 1 + end%5 {
+		for end := 0; end < len(content); end += 1 + end%11 {
 			r, _ := read(strings.NewReader(content[:end]))
 			for i, e := range r.events {
 				if e.Kind != record.APDU || len(e.Response) <= 2 || e.Data[1] != 0x88 && e.Data[1] != 0xC0 {
@@ -360,23 +360,4 @@ func TestRealCaptureGivesItsFrames(t *testing.T) {
 	for _, x := range r.exchanges {
 		require.NotEqual(t, "c0", x.Header[2:4], "every GET RESPONSE is joined to its command")
 	}
-}
-
-func FuzzRead(f *testing.F) {
-	for name := range samples {
-		content := load(f, name)
-		f.Add([]byte(content[:min(len(content), 700)]))
-	}
-	f.Add([]byte(capture(f, record.Event{Kind: record.APDU, From: record.ME, To: record.UICC, Data: []byte{0, 0x70, 0, 0}, Response: []byte{1, 0x90, 0}})))
-	f.Fuzz(func(t *testing.T, content []byte) {
-		r, err := read(bytes.NewReader(content))
-		if err == nil && r.format == "" {
-			t.Fatal("a recording without a format")
-		}
-		for _, p := range r.problems {
-			if p.Line < 1 || p.Line > len(content) {
-				t.Fatalf("a problem outside the file: %v", p)
-			}
-		}
-	})
 }

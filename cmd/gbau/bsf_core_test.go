@@ -3,9 +3,11 @@ package main
 import (
 	"encoding/json"
 	"net/http"
+	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -19,6 +21,15 @@ func cardOnCore(t *testing.T, imsi string, args ...string) string {
 	_, stderr, status := gbau(t, append([]string{"card", "new", path, "--imsi", imsi, "--k", testenv.K, "--opc", testenv.OPc}, args...)...)
 	require.Zero(t, status, stderr)
 	return path
+}
+
+func (p serverProcess) bootstrapMode(t *testing.T, card string, args ...string) string {
+	t.Helper()
+	stdout, stderr, status := gbau(t, append([]string{"ue", "bootstrap", "--card", card, "--bsf", p.Ub, "--json"}, args...)...)
+	require.Zero(t, status, stderr)
+	var result struct{ Mode string }
+	require.NoError(t, json.Unmarshal([]byte(stdout), &result))
+	return result.Mode
 }
 
 func (p serverProcess) assertLink(t *testing.T, health int, gauge string) {
@@ -44,20 +55,13 @@ func TestBSFOnRealOsmoHLR(t *testing.T) {
 	p := startBSFProcess(t, args...)
 	naf := startServer(t, "gbau", "naf", "serve", "--bsf", p.Zn, "--ua", anyPort)
 	url := "http://localhost:" + naf.Ua[strings.LastIndex(naf.Ua, ":")+1:] + "/"
-	bootstrap := func(card string) (mode string) {
-		stdout, stderr, status := gbau(t, "ue", "bootstrap", "--card", card, "--bsf", p.Ub, "--json")
-		require.Zero(t, status, stderr)
-		var result struct{ Mode string }
-		require.NoError(t, json.Unmarshal([]byte(stdout), &result))
-		return result.Mode
-	}
 
-	assert.Equal(t, "gba_u", bootstrap(cardOnCore(t, testenv.IMSI)))
+	assert.Equal(t, "gba_u", p.bootstrapMode(t, cardOnCore(t, testenv.IMSI)))
 	assert.Equal(t, 1, seq(), "one vector")
 	p.assertLink(t, http.StatusOK, "1")
 
 	ahead := cardOnCore(t, testenv.IMSI, "--sqn", strconv.Itoa(5000<<5))
-	assert.Equal(t, "gba_u", bootstrap(ahead))
+	assert.Equal(t, "gba_u", p.bootstrapMode(t, ahead))
 	assert.Equal(t, 5001, seq(), "a resynchronisation")
 
 	stdout, stderr, status := gbau(t, "ue", "get", url, "--card", ahead, "--bsf", p.Ub)
@@ -82,19 +86,49 @@ func TestBSFOnRealOsmoHLR(t *testing.T) {
 	testenv.Eventually(t, "the BSF to connect again", func() bool { return strings.Count(p.Output(), `"peer connected" interface=gsup`) == 2 })
 	p.assertLink(t, http.StatusOK, "1")
 	assert.Equal(t, before, seq(), "a health check used up a sequence number")
-	bootstrap(ahead)
+	p.bootstrapMode(t, ahead)
 
 	// osmo-hlr keeps an IND for each name that it has seen.
 	require.NoError(t, p.Stop())
 	p = startBSFProcess(t, args...)
-	bootstrap(ahead)
+	p.bootstrapMode(t, ahead)
 	assert.Equal(t, "1", hlr.SQL(t, "SELECT count(*) FROM ind"))
+}
+
+func TestSubscribersStandInForTheGUSS(t *testing.T) {
+	t.Parallel()
+	if !testenv.Namespace(t) {
+		return
+	}
+	testenv.StartOsmoHLR(t)
+	const alice = "alice@ims.example.org"
+	file := filepath.Join(t.TempDir(), "subscribers.csv")
+	require.NoError(t, os.WriteFile(file, []byte("imsi,uicc\n001010000000002,gba_u\n"), 0o600))
+	p := startBSFProcess(t, "--hss", "gsup://"+testenv.OsmoHLRAddr, "--uicc", "gba_me", "--mask", "sha256", "--subscribers", file)
+	card := cardOnCore(t, testenv.IMSI, "--impi", alice, "--mask", "sha256")
+	reload := func(content, logLine string) {
+		require.NoError(t, os.WriteFile(file, []byte(content), 0o600))
+		process, err := os.FindProcess(p.PID())
+		require.NoError(t, err)
+		require.NoError(t, process.Signal(syscall.SIGHUP))
+		p.Await(t, logLine)
+	}
+
+	assert.Equal(t, "gba_me", p.bootstrapMode(t, card, "--no-gba-u"))
+	_, stderr, _ := gbau(t, "ue", "bootstrap", "--card", card, "--bsf", p.Ub, "--app", "isim")
+	assert.Contains(t, stderr, "403")
+
+	reload("imsi,impi,uicc\n"+testenv.IMSI+","+alice+",gba_u\n", "msg=reloaded")
+	assert.Equal(t, "gba_u", p.bootstrapMode(t, card, "--app", "isim"))
+	reload("imsi,uicc\n"+testenv.IMSI+",usim\n", "reload failed")
+	assert.Equal(t, "gba_u", p.bootstrapMode(t, card, "--app", "isim"))
 }
 
 func TestBSFServeRefusesCoreFlagsThatCannotWork(t *testing.T) {
 	for want, args := range map[string][]string{
 		"--uicc is for --hss gsup://": {"--hss", "127.0.0.1:1", "--uicc", "gba_me"},
 		"gsup://, swx:// or cx://":    {"--hss", "s6a://127.0.0.1:1"},
+		"--subscribers: open missing": {"--hss", "swx://127.0.0.1:1", "--subscribers", "missing"},
 		"not a SIP URI":               {"--hss", "cx://127.0.0.1:1", "--scscf", "scscf"},
 	} {
 		_, stderr, status := gbau(t, append([]string{"bsf", "serve", "--ub", anyPort, "--zn", anyPort}, args...)...)

@@ -41,7 +41,7 @@ func (r *Reader) Columns() (used, passedOver []string) {
 	passedOver = []string{}
 	for _, c := range r.out.columns.list {
 		into := &used
-		if c.field == unused || c.field == PIN || c.field == OP && !r.out.columns.usedOP {
+		if !r.out.reads(c.field) {
 			into = &passedOver
 		}
 		if name := label(c.name); !slices.Contains(*into, name) {
@@ -49,6 +49,19 @@ func (r *Reader) Columns() (used, passedOver []string) {
 		}
 	}
 	return used, passedOver
+}
+
+// reads reports whether a field goes into the subscribers.
+func (o *output) reads(f Field) bool {
+	switch {
+	case f == IMPU || f == MSISDN:
+		return o.keyless
+	case o.keyless:
+		return f == IMPI || slices.Contains(profileFields, f)
+	case f == OP:
+		return o.columns.usedOP
+	}
+	return f != unused && f != PIN
 }
 
 var partOfKey = text.Pattern(`[[:xdigit:]]{12}|[\w+/]{22}==`)

@@ -11,5 +11,6 @@
 //	row.go, columns.go   a row and its places; which columns were used
 //	record.go, keys.go   a row's values, with cells.go for their spellings
 //	repeats.go, find.go  one IMSI on two rows; looking a subscriber up
+//	keyless.go           the same tables without keys, as a BSF reads them
 //	export.go            our own CSV and JSON
 package keyfile

@@ -33,6 +33,8 @@ const (
 	Lifetime
 	Settings
 	PIN
+	IMPU // this and MSISDN are lists, and are read only from a file without keys
+	MSISDN
 	noGBA        // says that the card has no GBA_U
 	mncDigits    // the MNC's length
 	opType       // says whether the operator key is OP or OPc
@@ -97,6 +99,8 @@ var fieldPatterns = []struct {
 	{mncDigits, text.Pattern(`^(mnc(len|length|size|digits)|(len|length|size|digits)(of|in)?mnc)$`)},
 	{RESLength, text.Pattern(`^(x?res(len|length|size|bytes)(bytes)?)$`)},
 	{Iterations, text.Pattern(`^((tuak|keccak)*(iter|iterations))$`)},
+	{IMPU, text.Pattern(`^((sip|tel)?(impus?|uris?|uids?)|sip|tel|(public(user)?)?identit(y|ies)|publicids?)\d?$`)},
+	{MSISDN, text.Pattern(`^(msisdns?|(tele)?phone(numbers?|no)?)\d?$`)},
 	{encryptedK, text.Pattern(`^((e|enc|wrapped)ki|(encrypted|ciphered)(k|ki|key)|ki(enc|wrapped))$`)},
 	{transportKey, text.Pattern(`^(\w*(transport(key|index|id)|keyencryptionkey|wrappingkey)\w*|(tk|kek|k4)(index|idx|id|label|name|version|no|sno|ref|number)?)$`)},
 	{encrypted, text.Pattern(`^((is)?(k|ki|keys?|opc)?(is)?(encrypted|ciphered|encryption(algo|algorithm|method|type|flag|key\w*)?))$`)},

@@ -20,6 +20,7 @@ type file struct {
 
 // An output takes what a reader finds.
 type output struct {
+	keyless    bool // profiles are wanted, so a header needs no key
 	format     string
 	emit       func(*row) error
 	rows       int // emitted

@@ -38,10 +38,17 @@ func (f *file) read() error {
 	if isEmpty(f.head) {
 		return errors.New("the file is empty")
 	}
+	if f.keyless {
+		return f.readAsOneOf(keylessKinds, errNoProfiles)
+	}
+	return f.readAsOneOf(kinds, errUnknownFormat)
+}
+
+func (f *file) readAsOneOf(kinds []kind, unknown error) error {
 	for _, k := range kinds {
 		if k.detect(f) {
 			return k.read(f)
 		}
 	}
-	return errUnknownFormat
+	return unknown
 }

@@ -161,18 +161,25 @@ func (r *Reader) record(row *row) (Record, error) {
 	return d.Record, nil
 }
 
-// checkRequired looks at the version first, before any complaint about what a newer one lacks.
 func (r *row) checkRequired() error {
+	if err := r.checkVersionAndIMSI(); err != nil {
+		return err
+	}
+	if r.cells[K].text == "" && r.cells[encryptedK].text != "" {
+		return r.refuse(encryptedK, errEncrypted)
+	}
+	return nil
+}
+
+// checkVersionAndIMSI looks at the version first, before any complaint about what a newer one lacks.
+func (r *row) checkVersionAndIMSI() error {
 	if stated := r.cells[version].text; stated != "" {
 		if err := checkVersion(stated); err != nil {
 			return r.refuse(version, err)
 		}
 	}
-	switch {
-	case r.cells[IMSI].text == "":
+	if r.cells[IMSI].text == "" {
 		return r.refuse(IMSI, errors.New("the IMSI is missing"))
-	case r.cells[K].text == "" && r.cells[encryptedK].text != "":
-		return r.refuse(encryptedK, errEncrypted)
 	}
 	return nil
 }

@@ -34,6 +34,8 @@ func (r *row) set(f Field, c cell) error {
 	case old.text == "":
 		r.cells[f] = c
 	case c.text == "" || strings.EqualFold(c.text, old.text):
+	case f == IMPU || f == MSISDN:
+		r.cells[f].text += "\n" + c.text
 	case f == PIN: // no subscriber needs it, so it is only lost
 		r.cells[f].text = "?"
 	default:

@@ -12,16 +12,23 @@ import (
 
 // isTable knows CSV, and words between blanks: by a header, or by a key in a line.
 func isTable(f *file) bool {
-	_, err := findLayout(f.firstLines())
+	_, err := f.layout()
 	return !errors.Is(err, errUnknownFormat)
 }
 
 func readTable(f *file) error {
-	l, err := findLayout(f.firstLines())
+	l, err := f.layout()
 	if err != nil {
 		return err
 	}
 	return readRows(f, l)
+}
+
+func (f *file) layout() (layout, error) {
+	if f.keyless {
+		return keylessLayout(f.firstLines())
+	}
+	return findLayout(f.firstLines())
 }
 
 // A table reads the rows under a layout.
@@ -87,7 +94,7 @@ func (t *table) take(all []string, line int) error {
 	*r = row{line: line}
 	err := t.fill(r, cells)
 	if imsi := r.cells[IMSI].text; len(imsi) <= 5 || !isDigits(imsi) {
-		if l := headerLayout(cells); l.namesKeys() {
+		if l := headerLayout(cells); l.namesKeys() || t.out.keyless && l.namesProfiles() {
 			return t.changeHeader(l, line)
 		}
 		if footer().MatchString(strings.Join(cells, " ")) && !looksLikeKey(r.cells[K].text) {

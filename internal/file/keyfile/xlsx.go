@@ -47,6 +47,9 @@ func readWorkbook(f *file) error {
 			f.columns.note("all of sheet "+sheet.Name, unused)
 		}
 	}
+	if f.rows == 0 && f.keyless {
+		return errNoProfiles
+	}
 	if f.rows == 0 {
 		return cmp.Or(noLayout, errors.New("no sheet has subscribers under a header that names IMSI, Ki and OPc (or OP)"))
 	}
@@ -57,7 +60,7 @@ func sheetLayout(sheet *file) (layout, error) {
 	if isVendorFile(sheet) {
 		return vendorLayout(sheet.firstLines())
 	}
-	return findLayout(sheet.firstLines())
+	return sheet.layout()
 }
 
 func inSheet(sheet workbook.Sheet, err error) error {

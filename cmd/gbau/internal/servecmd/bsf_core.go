@@ -4,26 +4,32 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/bsf"
 	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/provision"
 	"example.com/gbau/cmd/gbau/internal/service"
 	"example.com/gbau/gba"
 )
 
 // coreFlags stand in for the GUSS when the vectors come from an open core.
 type coreFlags struct {
-	mode  gba.Mode
-	mask  gba.Mask
-	scscf string
+	mode        gba.Mode
+	mask        gba.Mask
+	subscribers string
+	scscf       string
+
+	directory atomic.Pointer[provision.Directory]
 }
 
 func (f *coreFlags) add(cmd *cobra.Command) {
 	set := cmd.Flags()
 	set.TextVar(&f.mode, "uicc", gba.ModeU, "with an open core, the `kind` of card: gba_u or gba_me")
 	set.TextVar(&f.mask, "mask", gba.MaskSHA1, "with an open core, the `hash` with which cards mask the MAC: sha1 or sha256")
+	set.StringVar(&f.subscribers, "subscribers", "", "with an open core, a `file` with a row for each IMSI that has its own impi, impu, msisdn, uicc or mask")
 	set.StringVar(&f.scscf, "scscf", "", "with cx://, the real S-CSCF's SIP `URI`, for subscribers who are not registered")
 }
 
@@ -51,12 +57,35 @@ func refuseWithZh(cmd *cobra.Command) error {
 func (f *coreFlags) configure(s *service.Service, config *bsf.Config) error {
 	config.SCSCF = f.scscf
 	config.Subscriber = f.describe
+	if f.subscribers == "" {
+		return nil
+	}
+	s.OnReload("subscribers", func() error { return f.readSubscribers(s) })
+	if err := f.readSubscribers(s); err != nil {
+		return cli.BadInput(err)
+	}
+	return nil
+}
+
+func (f *coreFlags) readSubscribers(s *service.Service) error {
+	directory, err := provision.ReadDirectory(f.subscribers)
+	if err != nil {
+		return fmt.Errorf("--subscribers: %w", err)
+	}
+	if directory.HasKeys {
+		s.Logger.Warn("the file of --subscribers has keys, which the BSF does not read: remove them", "file", f.subscribers)
+	}
+	s.Logger.Info("subscribers read", "file", f.subscribers, "count", directory.Len(), "columns_passed_over", directory.PassedOver)
+	f.directory.Store(directory)
 	return nil
 }
 
 func (f *coreFlags) describe(s *bsf.Subscriber) {
 	s.Mode = f.mode
 	s.Mask = f.mask
+	if directory := f.directory.Load(); directory != nil {
+		directory.Describe(s)
+	}
 }
 
 // warn tells the operator what the BSF cannot keep from happening to the core.

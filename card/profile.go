@@ -13,6 +13,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/file/yamlfile"
 	"example.com/gbau/internal/sim/uicc"
 )
 
@@ -64,7 +65,7 @@ func (n *count) UnmarshalYAML(node *yaml.Node) error {
 	}
 	value, err := strconv.ParseUint(digits, base, 31)
 	if err != nil {
-		return fmt.Errorf("%q is not a whole number", node.Value)
+		return fmt.Errorf("%.40q is not a whole number", node.Value)
 	}
 	*n = count(value)
 	return nil
@@ -97,32 +98,39 @@ func parseProfile(r io.Reader) (*Profile, error) {
 	}
 	p := &Profile{}
 	if err := p.document.decode(text.NewReader(bytes.NewReader(raw))); err != nil {
-		if strings.Contains(err.Error(), "cannot start any token") && bytes.ContainsRune(raw, '\t') {
-			err = fmt.Errorf("%w: YAML indents with spaces, not with tabs", err)
-		}
 		return nil, err
 	}
 	return p, nil
 }
 
 func (d *profileDocument) decode(r io.Reader) error {
-	var root, next yaml.Node
-	decoder := yaml.NewDecoder(r)
-	switch err := decoder.Decode(&root); {
-	case errors.Is(err, io.EOF):
+	documents := 0
+	err := yamlfile.Each(r, maxProfile, func(root *yaml.Node) error {
+		documents++
+		if documents > 1 {
+			return errors.New("the profile holds more than one YAML document")
+		}
+		foldKeys(root)
+		if err := checkProfileVersion(root); err != nil {
+			return err
+		}
+		return yamlfile.Load(root, d)
+	})
+	if err == nil && documents == 0 {
 		return errors.New("the profile is empty")
-	case err != nil:
-		return err
 	}
-	if err := decoder.Decode(&next); !errors.Is(err, io.EOF) && (err != nil || next.Content[0].ShortTag() != "!!null") {
-		return errors.New("the profile holds more than one YAML document")
+	return err
+}
+
+// checkProfileVersion comes first, since a newer profile may have keys that we do not know.
+func checkProfileVersion(root *yaml.Node) error {
+	for i := 0; root.Kind == yaml.MappingNode && i < len(root.Content); i += 2 {
+		var version count
+		if root.Content[i].Value == "version" && version.UnmarshalYAML(root.Content[i+1]) == nil && version > profileVersion {
+			return fmt.Errorf("the profile has version %d, but this gbau reads up to %d: use a newer gbau", version, profileVersion)
+		}
 	}
-	foldKeys(&root)
-	var header struct{ Version count }
-	if root.Decode(&header) == nil && header.Version > profileVersion {
-		return fmt.Errorf("the profile has version %d, but this gbau reads up to %d: use a newer gbau", header.Version, profileVersion)
-	}
-	return root.Load(d, yaml.WithKnownFields())
+	return nil
 }
 
 var keySpelling = strings.NewReplacer("-", "_", " ", "_")

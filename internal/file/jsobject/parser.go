@@ -136,8 +136,11 @@ func (p *Parser) addChild(parent *Value, name string) error {
 
 var number = text.Pattern(`^[-+]?(0[xX][[:xdigit:]]+|\d+(\.\d*)?([eE][-+]?\d+)?)$`)
 
-// bareWords are the values without quotes, other than numbers. mongosh prints [Object] and [Array] for deep parts.
-var bareWords = map[string]Kind{"true": Bool, "false": Bool, "null": Null, "undefined": Null, "object": Null, "array": Null}
+// bareWords are the values without quotes, other than digits. mongosh prints [Object] and [Array] for deep parts.
+var bareWords = map[string]Kind{
+	"true": Bool, "false": Bool, "null": Null, "undefined": Null, "object": Null, "array": Null,
+	"nan": Number, "infinity": Number, "-infinity": Number,
+}
 
 func (p *Parser) bareValue(v Value) (Value, error) {
 	word := p.word()
@@ -155,7 +158,7 @@ func (p *Parser) bareValue(v Value) (Value, error) {
 		p.unexpected()
 	}
 	v.Kind = kind
-	if kind == Bool {
+	if kind != Null {
 		v.Text = word
 	}
 	return v, p.err

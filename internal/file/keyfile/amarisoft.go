@@ -12,13 +12,15 @@ import (
 
 var amarisoft = &schema{
 	program: "Amarisoft",
+	marks:   []string{"sim_algo"},
+	prepare: respellAmarisoft,
 	columns: map[string]column{
 		"sqn":  {field: hexSQN},
 		"impi": {IMPI, wholeIMPI},
 	},
 }
 
-var ueDB = text.Pattern(`(?m)(^|[{,])\s*"?ue_db"?\s*:\s*\[`)
+var ueDB = text.Pattern(`(?m)(^|[{,])[\s\x{a0}]*"?ue_db"?[\s\x{a0}]*:[\s\x{a0}]*\[`)
 
 func isAmarisoft(f *file) bool {
 	return strings.Contains(f.lowerHead, "ue_db") && ueDB().MatchString(f.lowerHead)
@@ -31,9 +33,6 @@ func readAmarisoft(f *file) error {
 		err := o.parser.Items(func() error {
 			ue, err := o.object()
 			if err != nil {
-				return err
-			}
-			if err := respellAmarisoft(&ue); err != nil {
 				return err
 			}
 			return o.take(&ue, amarisoft)

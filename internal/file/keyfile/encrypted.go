@@ -16,7 +16,8 @@ var inTheClear = []string{"", "n", "no", "false", "off", "clear", "cleartext", "
 
 // checkInTheClear refuses a value of transportKey or encrypted unless it says no. A transport key's index may be 0.
 func checkInTheClear(f Field, value string) error {
-	if slices.Contains(inTheClear, plainName(value)) || f == encrypted && value == "0" {
+	value = plainName(value)
+	if slices.Contains(inTheClear, value) || f == encrypted && isZero(value) {
 		return nil
 	}
 	return errEncrypted

@@ -151,10 +151,12 @@ func (d *draft) readOperatorKey(row *row) (Field, error) {
 	return f, nil
 }
 
-// key reads a cell as a key. Our own exports come from no spreadsheet, so their digits are as they were meant.
+// mayBeRounded reports whether a cell can have been through a spreadsheet. Our own exports are taken as they were written.
+func (r *row) mayBeRounded(f Field) bool { return r.cells[f].column > 0 && r.cells[version].text == "" }
+
 func (r *row) key(f Field) ([]byte, error) {
 	digits := r.cells[f].text
-	if r.cells[version].text == "" && isRoundedKey(digits) {
+	if r.mayBeRounded(f) && isRoundedKey(digits) {
 		return nil, errors.New("a spreadsheet has taken the key for a number, and kept only its first digits; " +
 			"go back to the original file, or if the key is right, write 0x before it")
 	}

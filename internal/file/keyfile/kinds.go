@@ -26,7 +26,7 @@ var kinds = []kind{
 var shapes = []shape{srsRAN, srsRANWithoutAuth, srsRANFiveColumns, hlrAucGw, pySim}
 
 // schemas are the programs that have names of their own, whether in JSON, SQL or a header.
-var schemas = []*schema{cardFile, magma, free5GC, pyHSS, open5GS}
+var schemas = []*schema{amarisoft, cardFile, magma, free5GC, pyHSS, open5GS}
 
 // databases are the cores whose SQL needs more than names. The last reads any table that has an IMSI and a key.
 var databases = []func(*file) database{osmoHLR, oai4G, fhoss, anyDatabase}

@@ -175,6 +175,7 @@ func TestRefusalsOfEachKind(t *testing.T) {
 		{`{"id":"IMSI$I","lte":{"auth_key":"AAAA"}}`, "16 bytes, in base64"},
 		{`{"ueId":"imsi-$I","permanentKey":{"permanentKeyValue":"$K","encryptionKey":2}}`, "transport key"},
 		{`ue_db: [{imsi: "$I", K: "$K", opc: "$O", count: 8}]`, "field count"},
+		{`{sim_algo: "xor", imsi: "$I", K: "$K", count: 8}`, "field count"},
 		{`ue_db: [{imsi: "$I", K: "$K", opc: "$O", r: [1,2,3,4,5]}]`, "standard constants"},
 		{`ue_db: [{imsi: "$I", K: "$K", opc: "$O"},`, "cut short"},
 		{"supi: imsi-$I\nkey:\u00a0$K\nop: $O", "indent with spaces"},

@@ -161,6 +161,11 @@ func (o *objects) take(v *jsobject.Value, s *schema) error {
 	if o.rows == 0 {
 		o.format = s.format(o.syntax)
 	}
+	if s.prepare != nil {
+		if err := s.prepare(v); err != nil {
+			return err
+		}
+	}
 	o.row = row{line: v.Line}
 	if err := o.fill(v, s, ""); err != nil {
 		return err

@@ -186,8 +186,7 @@ func (r *row) checkVersionAndIMSI() error {
 
 // dropDamaged leaves out the damaged values that a subscriber can do without.
 func (d *draft) dropDamaged(row *row) {
-	inSpreadsheet := row.cells[ICCID].column > 0 && row.cells[version].text == ""
-	if d.ICCID == "" || inSpreadsheet && rounded(d.ICCID) {
+	if d.ICCID == "" || row.mayBeRounded(ICCID) && rounded(d.ICCID) {
 		d.ICCID = ""
 		d.LostICCID = d.Given.Has(ICCID)
 		d.Given.remove(ICCID)

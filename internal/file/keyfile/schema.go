@@ -3,6 +3,8 @@ package keyfile
 import (
 	"slices"
 	"strings"
+
+	"example.com/gbau/internal/file/jsobject"
 )
 
 // A schema says what one program's names mean, where fieldNamed does not.
@@ -14,6 +16,8 @@ type schema struct {
 	within []string
 	// columns are found by plainName: of the whole path, as usim.highest_sqn, or else of its last part.
 	columns map[string]column
+	// prepare, which may be nil, changes or refuses an object before its members are read.
+	prepare func(*jsobject.Value) error
 }
 
 // A column is a field, and the way to its usual spelling.

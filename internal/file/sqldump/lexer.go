@@ -104,6 +104,8 @@ func (l *lexer) skipBlanksAndComments() {
 			l.advance()
 			l.advance()
 			l.advance()
+		case l.atNoBreakSpace():
+			l.advance()
 		case l.next == '#', l.next == '-' && l.followedBy("-"):
 			l.restOfLine()
 		case l.next == '/' && l.followedBy("*"):
@@ -112,6 +114,11 @@ func (l *lexer) skipBlanksAndComments() {
 			return
 		}
 	}
+}
+
+// atNoBreakSpace knows either byte of it in UTF-8, and the one of Windows-1252.
+func (l *lexer) atNoBreakSpace() bool {
+	return l.next == 0xA0 || l.next == 0xC2 && l.followedBy("\xA0")
 }
 
 func (l *lexer) skipBlockComment() {
@@ -148,7 +155,7 @@ func (l *lexer) scan() {
 		l.quoted(l.backslashes)
 	case inWord(l.next):
 		t.kind = word
-		for inWord(l.next) {
+		for inWord(l.next) && !l.atNoBreakSpace() {
 			l.take()
 		}
 	default:

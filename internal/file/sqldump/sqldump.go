@@ -99,7 +99,7 @@ func (p *parser) expect(wanted string) {
 }
 
 // otherStatements start the statements that leave the rows as they are.
-var otherStatements = strings.Fields("ALTER ANALYZE COMMENT DROP FLUSH GRANT PRAGMA REVOKE ROLLBACK SELECT SET USE VACUUM")
+var otherStatements = strings.Fields("ALTER ANALYZE COMMENT DECLARE DROP FLUSH GRANT PRAGMA REVOKE ROLLBACK SELECT SET USE VACUUM")
 
 func (p *parser) statement() error {
 	line := p.token.line

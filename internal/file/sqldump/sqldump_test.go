@@ -12,7 +12,7 @@ const dump = "\xEF\xBB\xBF-- it's a comment\r" +
 	"CREATE TABLE `db`.`t` (`a` enum('x','y') COMMENT 'a, (b', b int, PRIMARY KEY (a, b), KEY `b` (b));\r\n" +
 	"/*!40000 ALTER TABLE t DISABLE KEYS */;\n" +
 	"INSERT INTO other VALUES (';');\n" +
-	"INSERT INTO t VALUES ('a''\\0\xff', 007), (NULL, now()),\n(x'00ff', -1); # the end"
+	"INSERT INTO\u00a0t\xa0VALUES ('a''\\0\xff', 007), (NULL, now()),\n(x'00ff', -1); # the end"
 
 func TestRows(t *testing.T) {
 	var rows [][]Value

@@ -193,3 +193,20 @@ func TestTheLabOutlivesItsDatabase(t *testing.T) {
 	status, _ = p.admin(t, "/healthz")
 	assert.Equal(t, http.StatusOK, status)
 }
+
+func TestTheNetworkHasOneNameForASubscriber(t *testing.T) {
+	p := startLab(t, "gbau", databaseOfOne(t, filepath.Join(t.TempDir(), "hss.db")))
+	naf := bsfTestZn(t, nil, p.Zn)
+	for _, spelt := range []string{strings.ToUpper(testenv.IMPI), gba.IMSI(testenv.IMSI).IMPI(3)} {
+		sim, err := card.New(card.Config{IMSI: testenv.IMSI, IMPI: spelt, Keys: testenv.Keys()})
+		require.NoError(t, err)
+		phone, err := ue.New(sim, ue.Config{BSF: "http://" + p.Ub, Application: gba.ISIM})
+		require.NoError(t, err)
+		key, err := phone.Key(t.Context(), bsfTestNAF)
+		require.NoError(t, err)
+		answer, err := naf.Keys(t.Context(), &zn.Request{BTID: key.BTID, NAFID: bsfTestNAF})
+		require.NoError(t, err)
+		assert.Equal(t, testenv.IMPI, answer.IMPI)
+		assert.Equal(t, key.Key, answer.Key)
+	}
+}

@@ -74,7 +74,8 @@ func (p *pending) add(id challengeID, client netip.Prefix, now time.Time) (displ
 	p.expire(now)
 	if old := p.overLimit(id.owner, client); old != nil {
 		p.drop(old)
-		displaced, ok = old.challengeID, true
+		displaced = old.challengeID
+		ok = true
 	}
 	if p.byClient[client] == nil {
 		p.byClient[client] = list.New()

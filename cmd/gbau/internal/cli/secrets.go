@@ -51,8 +51,10 @@ func passwordIn(value string) string {
 	if m == nil {
 		return ""
 	}
-	scheme, afterScheme := strings.ToLower(m[1]), m[2]
-	user, afterUser := strings.ToLower(m[3]), m[4]
+	scheme := strings.ToLower(m[1])
+	afterScheme := m[2]
+	user := strings.ToLower(m[3])
+	afterUser := m[4]
 	switch {
 	case strings.HasPrefix(scheme, "http") && portAndPath.MatchString(afterScheme):
 		return ""

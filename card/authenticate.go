@@ -45,11 +45,17 @@ func (c *Card) hasContext(app *application, kind uicc.AuthKind, p2 byte) bool {
 }
 
 func (c *Card) offersKind(app *application, kind uicc.AuthKind) bool {
-	service, known := kind.Context().Services[app.Dir]
-	switch {
-	case !known || authHandlers[kind] == nil:
-		return false
-	case service == app.GBAService && app.gbabp == nil: // a profile may announce GBA without its files
+	for _, offer := range kind.Context().Offers {
+		if offer.Application == app.Dir && authHandlers[kind] != nil {
+			return c.performs(app, offer.Service)
+		}
+	}
+	return false
+}
+
+// performs is offers, but for 0, which needs no service, and for GBA, which a service table may announce without its files.
+func (c *Card) performs(app *application, service int) bool {
+	if service == app.GBAService && app.gbabp == nil {
 		return false
 	}
 	return service == 0 || c.offers(app, service)

@@ -3,10 +3,10 @@ package pysim
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 
+	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/sim/uicc"
 )
 
@@ -141,12 +141,12 @@ func (r *exportReader) selected(string) error {
 	return nil
 }
 
-var statusInMessage = regexp.MustCompile(`(?i)\bgot ([0-9a-f]{4})\b`)
+var statusInMessage = text.Pattern(`(?i)\bgot ([0-9a-f]{4})\b`)
 
 func (r *exportReader) badFile(rest string) error {
 	e := r.current
 	e.failed = true
-	if match := statusInMessage.FindStringSubmatch(rest); match != nil {
+	if match := statusInMessage().FindStringSubmatch(rest); match != nil {
 		e.status = strings.ToLower(match[1])
 	}
 	// In an older script only this line names a file that could not be selected. A newer one repeats the last name.

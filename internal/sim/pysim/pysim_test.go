@@ -69,7 +69,7 @@ func TestSamples(t *testing.T) {
 		utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(content, "\n", "\r\n"))
 		require.NoError(t, err)
 		for variant, content := range map[string]string{
-			"plain": content, "UTF-16": utf16, "indented": strings.ReplaceAll(content, "\n", " \n\n\t"),
+			"plain": content, "colours": strings.ReplaceAll(content, "\n", "\x1b[0m\n"), "UTF-16": utf16, "indented": strings.ReplaceAll(content, "\n", " \n\n\t"),
 			"a session": "Using reader PCSC[0]\nWelcome to pySim-shell!\n" + content + "\nEXCEPTION of type 'RuntimeError' occurred\npySIM-shell (00:MF)> ",
 		} {
 			assert.Equal(t, d, read(t, content), "%s, %s", name, variant)

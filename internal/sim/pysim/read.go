@@ -71,6 +71,9 @@ var (
 	errTooMany = fmt.Errorf("the dump has more than the limit of %d files", maxEntries)
 )
 
+// colourCode is in a dump that was saved from a terminal.
+var colourCode = text.Pattern("\x1b\\[[0-9;]*[A-Za-z]")
+
 func atLine(line int, err error) error { return fmt.Errorf("line %d: %w", line, err) }
 
 // Read reads a dump in either format. Its errors give the line and never the content, which may be a key.
@@ -82,7 +85,7 @@ func Read(r io.Reader) (*Dump, error) {
 	if len(raw) > maxText {
 		return nil, fmt.Errorf("the dump is larger than the limit of %d MiB", maxText>>20)
 	}
-	d, err := parse(string(raw))
+	d, err := parse(colourCode().ReplaceAllString(string(raw), ""))
 	if err != nil {
 		return nil, fmt.Errorf("%w\nTo make a good dump, give pySim-shell 'select MF' and then "+
 			"'export > card.script' or 'fsdump > card.json', without --json", err)

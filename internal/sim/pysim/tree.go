@@ -54,6 +54,8 @@ type builder struct {
 func build(entries []*entry) (*Dump, error) {
 	mf := &node{File: File{Path: uicc.MF.Path(), Structure: uicc.DF, FID: uicc.FIDMF}, declaredDir: uicc.MF}
 	b := &builder{mf: mf, byPath: map[string]*node{mf.Path: mf}}
+	// Directories come before their files, and the order of a JSON object means nothing.
+	slices.SortStableFunc(entries, func(a, b *entry) int { return slices.Compare(a.ids, b.ids) })
 	for _, e := range entries {
 		err := b.add(e)
 		if reason, ok := errors.AsType[leftOut](err); ok {

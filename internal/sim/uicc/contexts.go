@@ -28,17 +28,22 @@ const (
 
 // AuthContext declares one kind of AUTHENTICATE for the card, the terminal, the decoder and the rules.
 type AuthContext struct {
-	Name string
-	P2   byte
-	Mode byte // the first byte of the data, where several kinds share a P2
-	// Services has the applications that know the context, each with the service that it needs there, or 0.
-	Services map[*Dir]int
+	Name     string
+	P2       byte
+	Mode     byte // the first byte of the data, where several kinds share a P2
+	Offers   []AuthOffer
 	Command  []AuthField
 	Answer   []AuthField
 	Untagged bool // the answer does not start with TagSuccess
 	// Challenge is set when the card checks a MAC and a sequence number, and so may answer with AUTS.
 	Challenge bool
 	Success   string // what an answer with data means
+}
+
+// AuthOffer names an application that knows a context, and the service that it needs there, or 0.
+type AuthOffer struct {
+	Application *Dir
+	Service     int
 }
 
 // AuthField declares a value with a length byte, in AUTHENTICATE or in its answer.
@@ -55,7 +60,7 @@ var (
 	fieldRAND = AuthField{Name: "RAND", Min: 16, Max: 16, member: memberRAND}
 	fieldAUTS = AuthField{Name: "AUTS", Min: 14, Max: 14, Public: true, member: memberAUTS}
 
-	gbaServices = map[*Dir]int{USIM: USTGBA, ISIM: ISTGBA}
+	gbaOffers = []AuthOffer{{USIM, USTGBA}, {ISIM, ISTGBA}}
 )
 
 // authContexts is the one list of contexts. The card refuses any other, and its answer is masked in output.
@@ -63,7 +68,7 @@ var (
 var authContexts = [...]AuthContext{
 	// TS 31.102 7.1.2.1.
 	AuthGSM: {
-		Name: "GSM", P2: ContextGSM, Services: map[*Dir]int{USIM: USTGSMContext},
+		Name: "GSM", P2: ContextGSM, Offers: []AuthOffer{{USIM, USTGSMContext}},
 		Command: []AuthField{fieldRAND},
 		Answer: []AuthField{
 			{Name: "SRES", Min: 4, Max: 4, Public: true, member: memberRES},
@@ -73,7 +78,7 @@ var authContexts = [...]AuthContext{
 	},
 	// TS 31.102 7.1.2.1.
 	AuthAKA: {
-		Name: "AKA", P2: ContextAKA, Services: map[*Dir]int{USIM: 0, ISIM: 0},
+		Name: "AKA", P2: ContextAKA, Offers: []AuthOffer{{USIM, 0}, {ISIM, 0}},
 		Command: []AuthField{fieldRAND, {Name: "AUTN", Min: 16, Max: 16, member: memberAUTN}},
 		Answer: []AuthField{
 			{Name: "RES", Min: 4, Max: 16, Public: true, member: memberRES},
@@ -85,14 +90,14 @@ var authContexts = [...]AuthContext{
 	},
 	// TS 31.102 7.1.2.3.
 	AuthBootstrap: {
-		Name: "GBA bootstrap", P2: ContextGBA, Mode: TagBootstrap, Services: gbaServices,
+		Name: "GBA bootstrap", P2: ContextGBA, Mode: TagBootstrap, Offers: gbaOffers,
 		Command:   []AuthField{fieldRAND, {Name: "AUTN*", Min: 16, Max: 16, member: memberAUTN}},
 		Answer:    []AuthField{{Name: "RES'", Min: 4, Max: 16, Public: true, member: memberRES}},
 		Challenge: true, Success: "accepted, Ks stays on the card",
 	},
 	// TS 31.102 7.1.2.4.
 	AuthDerivation: {
-		Name: "NAF derivation", P2: ContextGBA, Mode: TagDerivation, Services: gbaServices,
+		Name: "NAF derivation", P2: ContextGBA, Mode: TagDerivation, Offers: gbaOffers,
 		Command: []AuthField{
 			{Name: "NAF_ID", Min: 1, Max: 255, member: memberNAFID},
 			{Name: "IMPI", Max: 255, Optional: true, Text: true, member: memberIMPI},

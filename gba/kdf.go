@@ -77,7 +77,12 @@ type kdf struct {
 }
 
 // kdfs saves allocating hashes and scratch space, which costs as much as the hashing.
-var kdfs = sync.Pool{New: func() any { return &kdf{hashes: [...]hash.Hash{sha256.New(), sha256.New()}} }}
+var kdfs = sync.Pool{New: func() any {
+	return &kdf{hashes: [...]hash.Hash{plainHash{sha256.New()}, plainHash{sha256.New()}}}
+}}
+
+// plainHash hides MarshalBinary. With it HMAC's Reset saves both states, which pays only after more than two uses.
+type plainHash struct{ hash.Hash }
 
 func newKDF(ks Ks, impi string, naf NAFID) *kdf {
 	k, _ := kdfs.Get().(*kdf)

@@ -48,8 +48,8 @@ func (a *appRun) runGSM() {
 // crossContexts offers each context an SQN that the other has used. The RAND is
 // new, so that a card which takes it in the ordinary context does not give Ks away.
 func (a *appRun) crossContexts() {
-	ordinary := a.accepted(uicc.AuthAKA)
-	bootstraps := a.accepted(uicc.AuthBootstrap)
+	ordinary := a.spent(uicc.AuthAKA)
+	bootstraps := a.spent(uicc.AuthBootstrap)
 	if len(ordinary) == 0 || len(bootstraps) == 0 {
 		return
 	}

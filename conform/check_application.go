@@ -23,8 +23,9 @@ type appRun struct {
 	stopped   string // why the steps ended early
 	wrongKeys string // what shows that they are wrong
 
-	probed probe.Result // its SQN follows the card's
-	engine *aka.Engine  // nil until the keys are proved
+	probed   probe.Result // its SQN follows the card's
+	firstSQN *aka.SQN     // if the card told it at the start
+	engine   *aka.Engine  // nil until the keys are proved
 
 	ks    *liveBootstrap // the one whose Ks the card holds, if that is sure
 	gbabp *gbabpRead     // as last read; nil if that failed
@@ -57,7 +58,7 @@ func (a *appRun) run() {
 func (a *appRun) runAfterReset() {
 	a.tryWithoutPIN()
 	// A locked application would need its PIN a second time.
-	if used := a.accepted(uicc.AuthAKA); len(used) > 0 && !a.pinEnabled {
+	if used := a.spent(uicc.AuthAKA); len(used) > 0 && !a.pinEnabled {
 		a.replay(uicc.AuthAKA, used[len(used)-1], "a challenge from before a reset")
 	}
 }
@@ -221,6 +222,9 @@ func (a *appRun) proveKeys() {
 
 func (a *appRun) adopt(found probe.Result, replies []reply) {
 	a.probed = found
+	if found.SQNKnown {
+		a.firstSQN = &found.FirstSQN
+	}
 	a.keys = a.config.Keys
 	a.engine = a.keys.Engine()
 	a.context = found.Context

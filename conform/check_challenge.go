@@ -80,6 +80,7 @@ func (a *appRun) placeInSequence(c *liveChallenge) {
 		}
 		switch {
 		case earlier.sqn != c.sqn:
+		case c.sqn == 0: // no network sends it, and a card may not tell it from "none yet"
 		case earlier.Accepted() && (sameContext || c.usedIn == 0):
 			c.usedIn = earlier.command.Kind
 		case earlier.Refused() && earlier.fresh:
@@ -114,11 +115,14 @@ func (a *appRun) freshVector(rand aka.RAND) aka.Vector {
 	return a.engine.Vector(rand, a.probed.SQN+aka.Slots, probe.AMF)
 }
 
+// spareSQNs are left to a card whose SQN a network has moved near its end during the check.
+const spareSQNs = 32 * aka.Slots
+
 // offerGenuine sends the next chosen challenge, resynchronises once, and returns the challenge if it is accepted.
 func (a *appRun) offerGenuine(kind uicc.AuthKind) *liveChallenge {
 	rand := a.nextRAND(kind)
 	for try := range 2 {
-		if a.probed.SQN > probe.LastSQN+16*aka.Slots {
+		if a.probed.SQN > aka.MaxSQN-spareSQNs {
 			a.halt("the card's SQN is too near its end to spend more")
 		}
 		c := a.offer(kind, rand, a.autnFor(kind, a.freshVector(rand)), "a genuine challenge")
@@ -205,7 +209,7 @@ func alterations() []alteration {
 
 // sendForgeries stops at the first that the card accepts.
 func (a *appRun) sendForgeries(kind uicc.AuthKind) {
-	if used := a.accepted(kind); len(used) > 0 {
+	if used := a.spent(kind); len(used) > 0 {
 		const what = "a forged challenge with a used SQN"
 		v := a.engine.Vector(a.anyRAND(kind, what), used[len(used)-1].sqn, probe.AMF)
 		a.offer(kind, v.RAND, probe.Forge(a.autnFor(kind, v)), what)
@@ -225,7 +229,7 @@ func (a *appRun) sendForgeries(kind uicc.AuthKind) {
 
 // sendReplays tries the oldest first, since a card that lets it lower its SQN shows that at the next.
 func (a *appRun) sendReplays(kind uicc.AuthKind) {
-	used := a.accepted(kind)
+	used := a.spent(kind)
 	if len(used) == 0 {
 		return
 	}

@@ -88,6 +88,7 @@ func breaksDuty(x *decode.Exchange, m mutant) bool {
 }
 
 func TestEveryChangedAnswerThatBreaksADutyIsFound(t *testing.T) {
+	t.Parallel()
 	config := card.Config{NoISIM: true, GBANLRecords: 2, SQN: 4711}
 	good, exchanges, err := recordCheck(t, rewrite(newCard(t, config), saying(0, 0)), withKeys())
 	require.NoError(t, err)

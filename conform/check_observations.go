@@ -188,6 +188,11 @@ func (o *observations) accepted(kind uicc.AuthKind) []*liveChallenge {
 	return where(o.in(kind), func(c *liveChallenge) bool { return c.authentic && c.Accepted() })
 }
 
+// spent returns those of them that have used up an SQN.
+func (o *observations) spent(kind uicc.AuthKind) []*liveChallenge {
+	return where(o.accepted(kind), func(c *liveChallenge) bool { return c.sqn > 0 })
+}
+
 func (o *observations) chosen(kind uicc.AuthKind) []*liveChallenge {
 	return where(o.in(kind), func(c *liveChallenge) bool { return c.chosen })
 }

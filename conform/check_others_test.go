@@ -86,6 +86,23 @@ func withoutGSM(c apdu.Command, data []byte, status apdu.Status) ([]byte, apdu.S
 	return data, status
 }
 
+func takingSQNZero(c apdu.Command, data []byte, status apdu.Status) ([]byte, apdu.Status) {
+	if c.INS != uicc.InsAuthenticate || len(data) == 0 || data[0] != uicc.TagSyncFailure {
+		return data, status
+	}
+	sent := commandOf(c)
+	out := testenv.Keys().Engine().Outputs(sent.RAND)
+	if aka.AUTN(sent.AUTN).SQN(out.AK) != 0 {
+		return data, status
+	}
+	kc := out.Kc()
+	r := uicc.AuthResponse{RES: out.RES.Bytes(), CK: out.CK[:], IK: out.IK[:], Kc: kc[:]}
+	if sent.Kind == uicc.AuthBootstrap {
+		r = uicc.AuthResponse{RES: gba.FlipRES(out.RES).Bytes()}
+	}
+	return r.Append(nil, sent.Kind), status
+}
+
 func isAccepted(c apdu.Command, context byte, data []byte) bool {
 	return c.INS == uicc.InsAuthenticate && c.P2 == context && len(data) > 0 && data[0] == uicc.TagSuccess
 }
@@ -125,6 +142,7 @@ func TestCheckAtMostWarnsOfOtherMakes(t *testing.T) {
 		"many NAF records":          {card: card.Config{GBANLRecords: 17}},
 		"short NAF records":         {card: card.Config{GBANLRecordLength: 64}, warns: []string{"card-stores-btid"}},
 		"no Kc, and no GSM context": {card: card.Config{NoISIM: true}, change: withoutGSM},
+		"SQN 0 is never stale":      {change: takingSQNZero},
 		"Ks lost at a failed bootstrap": {
 			change: forgetting(func(c apdu.Command, accepted bool) bool { return isGBA(c, 0xDD) && !accepted }),
 			warns:  []string{"card-failure-installs-nothing"},
@@ -201,4 +219,35 @@ func TestCheckKeepsApplicationsApart(t *testing.T) {
 func TestCheckRefusesWhatIsNoUICC(t *testing.T) {
 	_, err := conform.Check(t.Context(), testenv.Bend(nil).Answer("", "6E00"), withKeys())
 	require.ErrorContains(t, err, "not a UICC")
+}
+
+// neverLooksForTheOldRecord keeps an EF_GBANL of its own, in which each derivation takes the next record in turn.
+func neverLooksForTheOldRecord(records int) rewriter {
+	list := make([][]byte, records)
+	var next int
+	var btid, selected []byte
+	return func(c apdu.Command, data []byte, status apdu.Status) ([]byte, apdu.Status) {
+		switch {
+		case c.INS == uicc.InsSelect:
+			selected = c.Data
+		case c.INS == uicc.InsUpdateBinary:
+			btid, _, _ = uicc.NextLV(bytes.Clone(c.Data))
+		case isGBA(c, 0xDE) && status.OK():
+			list[next%records] = uicc.GBANLRecord{NAFID: commandOf(c).NAFID, BTID: btid}.Append(nil)
+			next++
+		case c.INS == uicc.InsReadRecord && bytes.Equal(selected, uicc.USIMGBANL.FID.Bytes()):
+			data = bytes.Repeat([]byte{uicc.Padding}, len(data))
+			copy(data, list[c.P1-1])
+		}
+		return data, status
+	}
+}
+
+func TestADuplicateIsFoundOnEveryRunAndListSize(t *testing.T) {
+	for _, records := range []int{2, 3, 4, 8} {
+		other := rewrite(newCard(t, card.Config{NoISIM: true, GBANLRecords: records}), neverLooksForTheOldRecord(records))
+		for range 3 {
+			assert.Equal(t, []string{"card-replaces-naf"}, checksWith(checkWithEvidence(t, other, withKeys()), conform.Fail), records)
+		}
+	}
 }

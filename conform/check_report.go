@@ -79,7 +79,7 @@ func (a *appRun) whyNotJudged() string {
 func (a *appRun) unverified() string {
 	derived := func(d *liveDerivation) bool { return d.Accepted() }
 	switch {
-	case len(a.accepted(uicc.AuthAKA)) < len(randChoices):
+	case len(a.spent(uicc.AuthAKA)) < len(randChoices):
 		return "ordinary AKA did not succeed with every challenge"
 	case a.noGBA:
 		return ""
@@ -98,8 +98,8 @@ func (a *appRun) summarise(findings []Finding) ApplicationReport {
 	if a.context == probe.Masked {
 		r.Mask = new(a.mask)
 	}
-	if len(where(a.challenges, func(c *liveChallenge) bool { return c.toldSQN })) > 0 {
-		r.SQNBefore = new(a.probed.FirstSQN)
+	if a.firstSQN != nil {
+		r.SQNBefore = a.firstSQN
 		r.SQNAfter = new(a.probed.SQN)
 	}
 	r.Outcome, r.Detail = a.conclude(findings)

@@ -252,6 +252,7 @@ func TestALongListIsFilledToo(t *testing.T) {
 }
 
 func TestEachFaultGetsTheSameVerdictInEveryRun(t *testing.T) {
+	t.Parallel()
 	for _, fault := range card.Faults() {
 		for _, records := range []int{1, 2, 3, 4, 0} {
 			runs := 2

@@ -126,7 +126,8 @@ func (c *cardRun) returnToFirstApplication() {
 	if len(c.apps) < 2 {
 		return
 	}
-	first, second := c.apps[0], c.apps[1]
+	first := c.apps[0]
+	second := c.apps[1]
 	if first.ks == nil || len(second.bootstraps) == 0 || !first.reselect() || first.locked() {
 		return
 	}

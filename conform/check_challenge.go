@@ -272,7 +272,7 @@ func (a *appRun) sendMalformed() {
 		}
 		answer, err := a.terminal.AskRaw(p2, m.damage(data))
 		if r, ok := a.replyTo(m.command, answer, err); ok {
-			a.malformed = append(a.malformed, malformedCommand{r, m.what})
+			a.malformed = append(a.malformed, malformedCommand{r, m.context, m.what})
 			a.haltIfHarmed(r)
 		}
 	}

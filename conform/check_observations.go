@@ -64,7 +64,8 @@ func (r reply) examined() bool { return !r.Refused() || r.Status == apdu.StatusM
 
 type malformedCommand struct {
 	reply
-	what string
+	context uicc.AuthKind
+	what    string
 }
 
 type gsmRun struct {

@@ -108,7 +108,10 @@ func TestNothingPassesOnACardThatRefusesEveryGBACommand(t *testing.T) {
 	for _, config := range []conform.CheckConfig{{}, withKeys()} {
 		report := checkWithEvidence(t, rewrite(newCard(t, card.Config{}), refusesAll), config)
 		assert.Equal(t, "6700", findingOn(report, "card-gba-context").Actual)
-		for _, id := range []string{"card-needs-ks", "card-accepts-masked", "card-refuses-unmasked", "card-failure-installs-nothing"} {
+		for _, id := range []string{
+			"card-needs-ks", "card-refuses-malformed", "card-accepts-masked", "card-refuses-unmasked",
+			"card-refuses-forged", "card-refuses-replay", "card-auts", "card-failure-installs-nothing",
+		} {
 			assert.Equal(t, conform.Skip, findingOn(report, id).Verdict, id)
 		}
 	}

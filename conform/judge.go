@@ -9,6 +9,7 @@ import (
 
 	"example.com/gbau/apdu"
 	"example.com/gbau/conform/internal/evidence"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 // silent is a rule's word on an observation that does not bear on it.
@@ -21,6 +22,27 @@ func gravestOf[S ~[]E, E any](observed S, judge func(E) evidence.Judgement) evid
 		gravest = evidence.Gravest(gravest, judge(each))
 	}
 	return gravest
+}
+
+// inEachContext judges a duty that binds ordinary AKA and the GBA context alike. A pass needs both, where the card has both.
+func (o *observations) inEachContext(judge func(uicc.AuthKind) evidence.Judgement) evidence.Judgement {
+	inGBA := judge(uicc.AuthBootstrap)
+	ordinary := judge(uicc.AuthAKA)
+	gravest := evidence.Gravest(inGBA, ordinary)
+	switch {
+	case gravest.Grade() != evidence.Passed:
+		return gravest
+	case ordinary.Grade() != evidence.Passed:
+		return evidence.Skip("it was seen kept in the GBA context, but could not be tried in the ordinary one")
+	case inGBA.Grade() != evidence.Passed && !o.noGBA:
+		return evidence.Skip("it was seen kept in the ordinary context, but could not be tried in the GBA one")
+	}
+	return gravest
+}
+
+// eachChallenge is inEachContext for a duty that single challenges show.
+func (o *observations) eachChallenge(judge func(*liveChallenge) evidence.Judgement) evidence.Judgement {
+	return o.inEachContext(func(kind uicc.AuthKind) evidence.Judgement { return gravestOf(o.in(kind), judge) })
 }
 
 // What follows writes the bytes that a rule expected.

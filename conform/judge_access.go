@@ -112,10 +112,16 @@ func judgeNeedsKs(o *observations) evidence.Judgement {
 
 // TS 31.102 7.1.2.1, 7.1.2.3 and 7.1.2.4 give the layouts, and no status.
 func judgeRefusesMalformed(o *observations) evidence.Judgement {
-	return gravestOf(o.malformed, func(m malformedCommand) evidence.Judgement {
-		if m.Refused() {
-			return evidence.Pass(m.bytes(), "it refuses %s", m.what)
-		}
-		return evidence.Fail(m.bytes(), "an error such as 6700", "it carried out %s", m.what)
+	return o.inEachContext(func(context uicc.AuthKind) evidence.Judgement {
+		return gravestOf(o.malformed, func(m malformedCommand) evidence.Judgement {
+			forWantOfKs := m.command.Kind == uicc.AuthDerivation && m.Status == apdu.StatusConditionsNotSatisfied && len(o.bootstraps) == 0
+			switch {
+			case m.context != context || forWantOfKs:
+				return silent
+			case m.Refused():
+				return evidence.Pass(m.bytes(), "it refuses %s", m.what)
+			}
+			return evidence.Fail(m.bytes(), "an error such as 6700", "it carried out %s", m.what)
+		})
 	})
 }

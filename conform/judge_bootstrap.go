@@ -179,7 +179,8 @@ func (o *observations) judgeDisturbances(cause disturbanceCause) evidence.Judgem
 }
 
 func judgeGBABPAfter(d *disturbance) evidence.Judgement {
-	before, after := d.gbabpBefore, d.gbabpAfter
+	before := d.gbabpBefore
+	after := d.gbabpAfter
 	if before == nil || after == nil || len(before.content) < uicc.GBABPOffsetBTID {
 		return silent
 	}

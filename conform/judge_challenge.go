@@ -90,11 +90,12 @@ func (o *observations) judgeWrongForm(kind uicc.AuthKind, form macForm) evidence
 
 // TS 31.102 7.1.1.1, 7.1.1.4.
 func judgeRefusesForged(o *observations) evidence.Judgement {
-	return gravestOf(o.forgeries(), o.judgeWrongMAC)
-}
-
-func (o *observations) forgeries() []*liveChallenge {
-	return where(o.challenges, func(c *liveChallenge) bool { return c.mac == forgedMAC })
+	return o.eachChallenge(func(c *liveChallenge) evidence.Judgement {
+		if c.mac != forgedMAC {
+			return silent
+		}
+		return o.judgeWrongMAC(c)
+	})
 }
 
 // judgeWrongMAC leaves an AUTS to judgeMACBeforeSQN. TS 31.102 7.3.1 gives 9862 its meaning.
@@ -115,8 +116,10 @@ func (o *observations) judgeWrongMAC(c *liveChallenge) evidence.Judgement {
 
 // TS 31.102 7.1.1.1, 7.1.1.4.
 func judgeMACBeforeSQN(o *observations) evidence.Judgement {
-	return gravestOf(o.forgeries(), func(c *liveChallenge) evidence.Judgement {
+	return o.eachChallenge(func(c *liveChallenge) evidence.Judgement {
 		switch {
+		case c.mac != forgedMAC:
+			return silent
 		case c.Stale():
 			return evidence.Fail(c.bytes(), statusHex(apdu.StatusMACFailure), "%v got an AUTS, so anyone can have one made", c)
 		case c.Refused() && c.usedIn == c.command.Kind:
@@ -128,8 +131,12 @@ func judgeMACBeforeSQN(o *observations) evidence.Judgement {
 
 // TS 31.102 7.1.1.1, 7.1.1.4.
 func judgeRefusesReplay(o *observations) evidence.Judgement {
-	replays := where(o.challenges, func(c *liveChallenge) bool { return c.usedIn == c.command.Kind })
-	return gravestOf(replays, o.judgeUsedSQN)
+	return o.eachChallenge(func(c *liveChallenge) evidence.Judgement {
+		if c.usedIn != c.command.Kind {
+			return silent
+		}
+		return o.judgeUsedSQN(c)
+	})
 }
 
 // TS 31.102 7.1.1.4 has the bootstrap make the check of the 3G context.
@@ -155,7 +162,7 @@ func (o *observations) expectedAUTS(c *liveChallenge) string {
 
 // TS 31.102 7.1.1.1, 7.1.1.4.
 func judgeAUTS(o *observations) evidence.Judgement {
-	return gravestOf(o.challenges, func(c *liveChallenge) evidence.Judgement {
+	return o.eachChallenge(func(c *liveChallenge) evidence.Judgement {
 		if !c.authentic || c.Accepted() || c.Refused() && c.fresh {
 			return silent
 		}
@@ -187,7 +194,7 @@ func autsFault(c *liveChallenge) string {
 
 // TS 31.102 7.1.1.1, 7.1.1.4: at a wrong MAC the card gives up before it looks at SQN.
 func judgeFailureKeepsSQN(o *observations) evidence.Judgement {
-	return gravestOf(o.challenges, func(c *liveChallenge) evidence.Judgement {
+	return o.eachChallenge(func(c *liveChallenge) evidence.Judgement {
 		switch {
 		case !c.authentic || !c.fresh || !c.refusedBefore:
 			return silent

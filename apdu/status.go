@@ -65,6 +65,24 @@ var meanings = map[Status]string{
 	StatusContextNotSupported:    "security context not supported",
 	StatusNoMemoryForKey:         "no memory for the NAF key",
 
+	// Rarer ones, which recordings of other cards show.
+	0x6200: "warning, nothing changed",
+	0x6281: "the data may be corrupted",
+	0x6285: "the file is terminated",
+	0x62F1: "more data available",
+	0x6300: "verification failed",
+	0x63F1: "more data expected",
+	0x6400: "execution error, nothing changed",
+	0x6500: "execution error, memory changed",
+	0x6800: "function of the class not supported",
+	0x6900: "command not allowed",
+	0x6999: "the applet cannot be selected",
+	0x6A84: "not enough memory",
+	0x6A87: "Lc does not suit P1 and P2",
+	0x6A89: "the file exists already",
+	0x9300: "the toolkit is busy",
+	0x9863: "the security session has expired",
+
 	// A 2G SIM's, in class A0.
 	0x9240: "memory problem",
 	0x9400: "no EF selected",

@@ -14,6 +14,8 @@ func (j *flowJudge) judgeMAC(s *flowState, c *flowChallenge) {
 	switch {
 	case c.masked && bootstrap:
 		j.judgeMaskedMAC(s, c)
+	case c.plain && !bootstrap && !passed && s.highestSQN > 0 && c.sqn <= s.highestSQN:
+		j.failWithoutAUTS()
 	case c.plain && !bootstrap && !passed:
 		j.flag(ruleOrdinaryAKA, s.highestSQN > 0, "db", j.answer(), "the card refuses a MAC that is right for these keys")
 	case c.plain && !bootstrap:
@@ -45,8 +47,8 @@ func (j *flowJudge) judgeMAC(s *flowState, c *flowChallenge) {
 
 // judgeMaskedMAC judges the answer to a right MAC*. TS 33.220 5.3.2, step 4.
 func (j *flowJudge) judgeMaskedMAC(s *flowState, c *flowChallenge) {
-	if !c.took && !c.stale && s.masks[c.mask] && s.find(c) != nil {
-		j.fail(ruleAUTS, "dc0e"+anyHex(14)+"9000", j.answer(), "a used challenge gets an error and no AUTS, so the network cannot resynchronise")
+	if !c.took && !c.stale && s.masks[c.mask] && c.sqn <= s.highestSQN {
+		j.failWithoutAUTS()
 		return
 	}
 	if !c.took && !c.stale {
@@ -71,6 +73,10 @@ func (j *flowJudge) judgeMaskedMAC(s *flowState, c *flowChallenge) {
 	}
 }
 
+func (j *flowJudge) failWithoutAUTS() {
+	j.fail(ruleAUTS, "dc0e"+anyHex(14)+"9000", j.answer(), "a right MAC on an old SQN gets an error and no AUTS, so the network cannot resynchronise")
+}
+
 // find returns the earlier acceptance of the same RAND and SQN, or nil.
 func (s *flowState) find(c *flowChallenge) *acceptedChallenge {
 	for i := len(s.accepted) - 1; i >= 0; i-- {
@@ -85,6 +91,10 @@ func (s *flowState) find(c *flowChallenge) *acceptedChallenge {
 func (j *flowJudge) judgeFreshness(s *flowState, c *flowChallenge) {
 	earlier := s.find(c)
 	if earlier == nil {
+		// Test cards are often made to take any SQN, and test networks then never raise it.
+		if c.took && (c.plain || c.masked) && s.highestSQN > 0 && c.sqn == s.highestSQN {
+			j.warn(ruleRefusesReplay, "dc0e"+anyHex(14)+"9000", j.answer(), "the card accepts SQN %d a second time, with another RAND", uint64(c.sqn))
+		}
 		return
 	}
 	rule := ruleRefusesReplay

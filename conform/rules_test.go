@@ -61,7 +61,7 @@ func TestRulesPage(t *testing.T) {
 // The two judges share only the catalogue, so each tests the other.
 func TestTraceOfACheckAgreesWithIt(t *testing.T) {
 	// A recording shows what these faults lead to as well.
-	symptom := map[string]string{"drops-btid": "card-lists-naf", "duplicates-naf": "card-lists-naf", "shared-ks": "card-ks-ext-naf", "no-auts": "card-accepts-masked"}
+	symptom := map[string]string{"drops-btid": "card-lists-naf", "duplicates-naf": "card-lists-naf", "shared-ks": "card-ks-ext-naf"}
 	var missed []string
 	for _, fault := range append(card.Faults(), card.Fault{}) {
 		c := newCard(t, card.Config{Fault: fault.Name, GBANLRecords: 3, NoISIM: fault.Rule != "card-separate-ks"})

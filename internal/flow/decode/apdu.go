@@ -33,19 +33,17 @@ var describers = map[byte]struct {
 	uicc.InsSleep:              {routine: true},
 	uicc.InsStatus:             {true, describeGSMHeader},
 	uicc.InsGetResponse:        {routine: true},
-	uicc.InsFetch:              {routine: true},
+	uicc.InsFetch:              {true, describeFetch},
 	uicc.InsTerminalProfile:    {routine: true},
-	uicc.InsTerminalResponse:   {routine: true},
+	uicc.InsTerminalResponse:   {true, describeTerminalResponse},
+	uicc.InsEnvelope:           {false, describeEnvelope},
 	uicc.InsTerminalCapability: {routine: true},
 }
 
 // Messages returns the steps that draw x: two for an AUTHENTICATE with an answer, else one.
 func (x *Exchange) Messages() []Message {
 	m := Message{Shape: RoundTrip, From: record.ME, To: record.UICC, Time: x.Time, Line: x.Line, Exchange: x.Number}
-	m.Summary = fmt.Sprintf("INS %02X", x.INS)
-	if instruction, ok := x.instruction(); ok {
-		m.Summary = instruction.Name
-	}
+	m.Summary = x.commandName()
 	m.Failed = x.Answered() && !x.Accepted()
 	switch {
 	case x.Malformed:
@@ -153,7 +151,7 @@ func describeSelect(m *Message, x *Exchange) {
 		m.Topic = x.App.Name
 		m.add(Hex("AID", x.AID).detail())
 	default:
-		m.Summary += " application"
+		m.Summary += " " + applicationName(x.AID)
 		m.add(Hex("AID", x.AID))
 	}
 	if x.P1 == uicc.SelectByAID && x.P2&uicc.SelectTerminate != 0 {

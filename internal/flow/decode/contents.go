@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -30,6 +31,9 @@ var contents = map[*uicc.File]func([]byte) []Field{
 	uicc.USIMGBANL:  gbanlFields,
 	uicc.ISIMGBANL:  gbanlFields,
 
+	uicc.USIMLOCI:         area("LAI", 4),
+	uicc.USIMPSLOCI:       area("RAI", 7),
+	uicc.USIMEPSLOCI:      area("TAI", 12),
 	uicc.USIMSPN:          spnFields,
 	uicc.USIMMSISDN:       numberFields,
 	uicc.USIMFDN:          numberFields,
@@ -118,6 +122,21 @@ func smspFields(b []byte) []Field { return []Field{Text("SMS centre", uicc.Parse
 func networks(entrySize int) func([]byte) []Field {
 	return func(b []byte) []Field {
 		return []Field{Text("networks", strings.Join(uicc.ParseNetworks(b, entrySize), ", "))}
+	}
+}
+
+// area reads the network and the code of the area in which the terminal last registered.
+func area(name string, offset int) func([]byte) []Field {
+	return func(b []byte) []Field {
+		const plmn, code = 3, 2
+		if len(b) < offset+plmn+code {
+			return nil
+		}
+		mcc, mnc, ok := uicc.ParsePLMN(b[offset : offset+plmn])
+		if !ok {
+			return nil
+		}
+		return []Field{Text(name, fmt.Sprintf("%s-%s-%x", mcc, mnc, b[offset+plmn:offset+plmn+code]))}
 	}
 }
 

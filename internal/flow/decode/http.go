@@ -16,6 +16,7 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/ua"
 )
 
 const maxShownBody = 4 << 10
@@ -59,7 +60,7 @@ func readBody(body io.ReadCloser) []byte {
 }
 
 func describeRequest(m *Message, req *http.Request, body []byte) {
-	m.Summary = interfaceNames[m.To] + " " + req.Method + " " + req.URL.EscapedPath()
+	m.Summary = interfaceNames[m.To] + " " + req.Method + " " + ua.HidePasswords(req.URL.EscapedPath())
 	params := digestParams(req.Header.Get("Authorization"))
 	answers := params["response"] != ""
 	switch auts, err := base64.StdEncoding.DecodeString(params["auts"]); {
@@ -84,7 +85,7 @@ func describeRequest(m *Message, req *http.Request, body []byte) {
 	}
 	m.add(Text("Host", req.Host).detail())
 	if req.URL.RawQuery != "" {
-		m.add(Text("query", req.URL.RawQuery).detail())
+		m.add(withPasswords("query", req.URL.RawQuery).detail())
 	}
 	addHeadersAndBody(m, req.Header, body)
 }
@@ -130,7 +131,7 @@ func digestParams(header string) map[string]string {
 func addHeadersAndBody(m *Message, header http.Header, body []byte) {
 	for _, name := range slices.Sorted(maps.Keys(header)) {
 		for _, value := range header[name] {
-			f := Text(name, value).detail()
+			f := withPasswords(name, value).detail()
 			if isSecretHeader(name, value) {
 				f = f.Secret()
 			}
@@ -150,6 +151,15 @@ func addHeadersAndBody(m *Message, header http.Header, body []byte) {
 		f.Value += "…"
 	}
 	m.add(f.detail())
+}
+
+// withPasswords returns a field in which a SIP URI may hold the call barring password.
+func withPasswords(name, value string) Field {
+	f := Text(name, value)
+	if masked := ua.HidePasswords(value); masked != value {
+		f.Masked = masked
+	}
+	return f
 }
 
 // isSecretHeader finds credentials that a user added, which unlike a digest can be replayed.

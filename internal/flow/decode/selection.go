@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 
@@ -103,7 +104,13 @@ func (x *Exchange) selected() Selection {
 	return s
 }
 
+// aid3GPP is what the AIDs of USIM and ISIM start with.
+var aid3GPP = []byte{0xA0, 0x00, 0x00, 0x00, 0x87, 0x10}
+
 func application(aid []byte) Selection {
+	if bytes.HasPrefix(aid3GPP, aid) {
+		return Selection{} // so short an AID may have selected either
+	}
 	s := Selection{App: uicc.ApplicationOf(aid), AID: aid, Dir: otherDir}
 	if s.App != nil {
 		s.Dir = s.App.Dir

@@ -2,7 +2,6 @@ package tracefile
 
 import (
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 
@@ -14,17 +13,17 @@ const FormatAT = "at"
 
 var atFormat = logFormat{
 	name:           FormatAT,
-	mark:           regexp.MustCompile(`\+(CSIM|CGLA|CCHO)( *= *["\d]|:)`).MatchString,
+	mark:           matching(`\+(CSIM|CGLA|CCHO)( *= *["\d]|:)`),
 	new:            func(g *log) logReader { return &atLog{log: g} },
-	broken:         regexp.MustCompile(`\+(CSIM|CGLA)(:|.*,"[0-9A-F ]*)$`),
+	broken:         matching(`\+(CSIM|CGLA)(:|.*,"[0-9A-F ]*)$`),
 	mayLackAnswers: true,
 }
 
 var (
-	atRequest  = regexp.MustCompile(`AT\+(CSIM|CGLA|CCHO|CRSM|CRLA|CFUN) *=(.*)`)
-	atResponse = regexp.MustCompile(`\+(CSIM|CGLA|CCHO|CRSM|CRLA):(.*)`)
-	atError    = regexp.MustCompile(`(?:^|[ \]])((?:\+CME )?ERROR(?::.*)?)$`)
-	atHandle   = regexp.MustCompile(`^[0-9A-F]{1,32}$`)
+	atRequest  = pattern(`AT\+(CSIM|CGLA|CCHO|CRSM|CRLA|CFUN) *=(.*)`)
+	atResponse = pattern(`\+(CSIM|CGLA|CCHO|CRSM|CRLA):(.*)`)
+	atError    = pattern(`(?:^|[ \]])((?:\+CME )?ERROR(?::.*)?)$`)
+	atHandle   = pattern(`^[0-9A-F]{1,32}$`)
 	// spelledBreaks are line ends as terminal programs print them.
 	spelledBreaks = strings.NewReplacer("<CR>", " ", "<LF>", " ", `\R`, " ", `\N`, " ", "^M", " ")
 )
@@ -37,15 +36,18 @@ type atLog struct {
 
 func (r *atLog) read(l line) bool {
 	text := strings.TrimSpace(spelledBreaks.Replace(l.text))
-	if m := atRequest.FindStringSubmatch(text); m != nil {
+	if !strings.Contains(text, "+C") && !strings.Contains(text, "ERROR") && r.opening == nil {
+		return false
+	}
+	if m := atRequest().FindStringSubmatch(text); m != nil {
 		r.opening = nil
 		r.request(l, m[1], atArguments(m[2]))
-	} else if m := atResponse.FindStringSubmatch(text); m != nil {
+	} else if m := atResponse().FindStringSubmatch(text); m != nil {
 		r.response(l, m[1], atArguments(m[2]))
-	} else if m := atError.FindStringSubmatch(text); m != nil {
+	} else if m := atError().FindStringSubmatch(text); m != nil {
 		r.opening = nil
 		r.fail("the modem answered " + m[1])
-	} else if r.opening != nil && atHandle.MatchString(text) {
+	} else if r.opening != nil && atHandle().MatchString(text) {
 		r.opened(text) // some modems leave out "+CCHO:"
 	} else {
 		return false

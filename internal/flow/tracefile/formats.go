@@ -1,6 +1,6 @@
 package tracefile
 
-import "regexp"
+import "example.com/gbau/internal/file/text"
 
 // logFormats has every format of text. Of two that read a file equally well, the earlier is taken.
 var logFormats = []*logFormat{
@@ -37,11 +37,19 @@ type logFormat struct {
 	mark func(text string) bool
 	new  func(*log) logReader
 	// broken matches a line that mail wrapped before its bytes began. It is joined with the next.
-	broken *regexp.Regexp
+	broken func(text string) bool
 	// bare is set if the lines are nothing but hex, so that it takes more to tell them from prose.
 	bare bool
 	// mayLackAnswers is set if a list of commands alone is a recording.
 	mayLackAnswers bool
+}
+
+// pattern compiles a regular expression when it is first used.
+var pattern = text.Pattern
+
+func matching(expression string) func(string) bool {
+	compiled := pattern(expression)
+	return func(s string) bool { return compiled().MatchString(s) }
 }
 
 // A logReader hands the commands and answers in its format's lines to a log.

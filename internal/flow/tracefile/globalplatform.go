@@ -1,7 +1,6 @@
 package tracefile
 
 import (
-	"regexp"
 	"strconv"
 	"strings"
 )
@@ -11,22 +10,22 @@ const FormatGlobalPlatform = "globalplatformpro"
 
 var globalPlatformFormat = logFormat{
 	name:   FormatGlobalPlatform,
-	mark:   globalPlatformLabel.MatchString,
+	mark:   matching(`A(#\d+)?(>>|<<)`),
 	new:    func(g *log) logReader { return globalPlatformLog{g} },
-	broken: regexp.MustCompile(`A(#\d+)?(>>( T=\d)?|<<( \(\d+\+2\))?)$`),
+	broken: matching(`A(#\d+)?(>>( T=\d)?|<<( \(\d+\+2\))?)$`),
 }
 
 var (
-	globalPlatformLabel   = regexp.MustCompile(`A(?:#(\d+))?(>>|<<)(?: +|$)(.*)`)
-	globalPlatformCommand = regexp.MustCompile(`^(?:T=\w+ +)?\(4\+\d+\) *(.*)`)
-	globalPlatformAnswer  = regexp.MustCompile(`^\((\d{1,5})\+2\) *(?:\([^)]*\))? *(.*)`)
+	globalPlatformLabel   = pattern(`A(?:#(\d+))?(>>|<<)(?: +|$)(.*)`)
+	globalPlatformCommand = pattern(`^(?:T=\w+ +)?\(4\+\d+\) *(.*)`)
+	globalPlatformAnswer  = pattern(`^\((\d{1,5})\+2\) *(?:\([^)]*\))? *(.*)`)
 )
 
 // globalPlatformLog reads "A>> T=0 (4+0002) header Lc data Le" and "A<< (0025+2) (16ms) data status".
 type globalPlatformLog struct{ *log }
 
 func (r globalPlatformLog) read(l line) bool {
-	label := globalPlatformLabel.FindStringSubmatch(l.text)
+	label := globalPlatformLabel().FindStringSubmatch(l.text)
 	switch {
 	case label == nil && strings.Contains(l.text, "SCARDCONNECT("):
 		r.gap(l)
@@ -44,7 +43,7 @@ func (r globalPlatformLog) read(l line) bool {
 
 func (r globalPlatformLog) sent(l line, channel, s string) {
 	m := &message{kind: commandMessage, line: l.number}
-	if match := globalPlatformCommand.FindStringSubmatch(s); match != nil {
+	if match := globalPlatformCommand().FindStringSubmatch(s); match != nil {
 		s = match[1]
 	}
 	// Java writes the channel into the class byte only after the command is printed.
@@ -56,7 +55,7 @@ func (r globalPlatformLog) sent(l line, channel, s string) {
 
 func (r globalPlatformLog) received(l line, s string) {
 	m := &message{kind: answerMessage, line: l.number}
-	if match := globalPlatformAnswer.FindStringSubmatch(s); match != nil {
+	if match := globalPlatformAnswer().FindStringSubmatch(s); match != nil {
 		size, _ := strconv.Atoi(match[1]) // the pattern has checked it
 		m.stated = size + 2
 		s = match[2]

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strings"
 	"unicode"
 
@@ -40,7 +39,7 @@ func newLineReader(r io.Reader) *lineReader {
 	return &lineReader{in: bufio.NewReader(text.NewReader(r))}
 }
 
-var colourCode = regexp.MustCompile("\x1b\\[[0-9;]*[A-Za-z]")
+var colourCode = pattern("\x1b\\[[0-9;]*[A-Za-z]")
 
 // next returns the next line that is not blank, or io.EOF.
 func (l *lineReader) next() (line, error) {
@@ -83,7 +82,7 @@ func (l *lineReader) readRaw() (size int, err error) {
 // clean undoes what terminals, editors and web pages do to a log.
 func clean(s string) string {
 	if strings.Contains(s, "\x1b") {
-		s = colourCode.ReplaceAllString(s, "")
+		s = colourCode().ReplaceAllString(s, "")
 	}
 	return strings.Map(func(r rune) rune {
 		if unicode.IsSpace(r) {

@@ -2,7 +2,6 @@ package tracefile
 
 import (
 	"bytes"
-	"regexp"
 	"strings"
 
 	"example.com/gbau/internal/flow/record"
@@ -16,7 +15,7 @@ const (
 
 // elision is how people mark what they have cut out of a log. Passed over like other remarks,
 // it would make a terminal or a card seem to have skipped those steps.
-var elision = regexp.MustCompile(`^[-\[(<{* ]*(\.\.\.+|…|[-.… \w]*\b(SNIP|SNIPPED|OMITTED|REDACTED)\b[.… \w]*)[-\])>}* ]*$`)
+var elision = pattern(`^[-\[(<{* ]*(\.\.\.+|…|[-.… \w]*\b(SNIP|SNIPPED|OMITTED|REDACTED)\b[.… \w]*)[-\])>}* ]*$`)
 
 // A log is what all formats of text share. It undoes quoting and wrapping, puts each message
 // together for a pairer, and sees that no APDU is passed over in silence.
@@ -48,7 +47,7 @@ func (g *log) feed(l line) {
 		g.unended = l.number
 	}
 	l = g.rejoin(l)
-	if g.format.broken != nil && g.rejoined < maxRejoined && len(l.text) < MaxLine && g.format.broken.MatchString(l.text) {
+	if g.format.broken != nil && g.rejoined < maxRejoined && len(l.text) < MaxLine && g.format.broken(l.text) {
 		g.broken = &l
 		return
 	}
@@ -73,7 +72,7 @@ func (g *log) rejoin(l line) line {
 
 func isElision(text string) bool {
 	// Every form has one of these characters, and bytes have none.
-	return len(text) <= maxElision && strings.ContainsAny(text, ".…NT") && elision.MatchString(text)
+	return len(text) <= maxElision && strings.ContainsAny(text, ".…NT") && elision().MatchString(text)
 }
 
 func (g *log) read(l line) {

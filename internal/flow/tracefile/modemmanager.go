@@ -1,7 +1,7 @@
 package tracefile
 
 import (
-	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -11,8 +11,8 @@ const FormatModemManager = "modemmanager"
 const modemPort = `(?:\[(?:[\w-]+/)?([\w.-]+)(?:/\w+)?\]|\(([\w./-]+)\):)`
 
 var (
-	modemTraffic = regexp.MustCompile(modemPort + ` (-->|<--) '(.*)`)
-	modemBreak   = regexp.MustCompile(`<CR>|<LF>`)
+	modemTraffic = pattern(modemPort + ` (-->|<--) '(.*)`)
+	modemBreak   = pattern(`<CR>|<LF>`)
 
 	modemManagerFormat = logFormat{
 		name: FormatModemManager,
@@ -21,9 +21,17 @@ var (
 				strings.Contains(text, "] --> '") || strings.Contains(text, "] <-- '")
 		},
 		new:    func(g *log) logReader { return &modemManagerLog{at: atLog{log: g}} },
-		broken: regexp.MustCompile(`(/AT\]|\(TTY\w+\):|(-->|<--)( '([^']*)?)?)$`),
+		broken: isBrokenModemLine,
 	}
 )
+
+// isBrokenModemLine reports a line that ends after its port or its arrow, or inside its quotes.
+func isBrokenModemLine(s string) bool {
+	if strings.Contains(s, "--> '") || strings.Contains(s, "<-- '") {
+		return strings.Count(s, "'") == 1
+	}
+	return slices.ContainsFunc([]string{"/AT]", "):", "-->", "<--"}, func(end string) bool { return strings.HasSuffix(s, end) })
+}
 
 // modemManagerLog reads an AT dialogue in which each line is one write to a port or one read from it.
 // It follows the port that was last asked about the card.
@@ -34,14 +42,14 @@ type modemManagerLog struct {
 }
 
 func (r *modemManagerLog) read(l line) bool {
-	m := modemTraffic.FindStringSubmatch(l.text)
+	m := modemTraffic().FindStringSubmatch(l.text)
 	if m == nil {
 		return false
 	}
 	port := m[1] + m[2]
 	l.text = strings.TrimSuffix(m[4], "'")
 	switch writes := m[3] == "-->"; {
-	case writes && atRequest.MatchString(l.text):
+	case writes && atRequest().MatchString(l.text):
 		r.end()
 		r.port = port
 		r.at.read(l)
@@ -55,7 +63,7 @@ func (r *modemManagerLog) read(l line) bool {
 }
 
 func (r *modemManagerLog) received(l line) {
-	for i, piece := range modemBreak.Split(l.text, -1) {
+	for i, piece := range modemBreak().Split(l.text, -1) {
 		if i > 0 || len(r.partial.text) > maxModemLine {
 			r.end()
 		}
@@ -73,7 +81,7 @@ const maxModemLine = 8 << 10
 func (r *modemManagerLog) end() {
 	l := r.partial
 	r.partial = line{}
-	if l.text != "" && !atRequest.MatchString(l.text) {
+	if l.text != "" && !atRequest().MatchString(l.text) {
 		r.at.read(l)
 	}
 }

@@ -1,7 +1,6 @@
 package tracefile
 
 import (
-	"regexp"
 	"strings"
 )
 
@@ -14,10 +13,10 @@ var openSCFormat = logFormat{
 		return strings.Contains(text, "SENDING:") || strings.Contains(text, "RECEIVED (SW1=")
 	},
 	new:    func(g *log) logReader { return openSCLog{g} },
-	broken: regexp.MustCompile(`RECEIVED( \(SW1=0X..,)?$`),
+	broken: matching(`RECEIVED( \(SW1=0X..,)?$`),
 }
 
-var openSCStatus = regexp.MustCompile(`^\(SW1=0X([0-9A-F]{2}), *SW2=0X([0-9A-F]{2})\)(:?)$`)
+var openSCStatus = pattern(`^\(SW1=0X([0-9A-F]{2}), *SW2=0X([0-9A-F]{2})\)(:?)$`)
 
 // openSCLog reads "Sending: command", then "Received (SW1=0x90, SW2=0x00):" and a hex dump.
 type openSCLog struct{ *log }
@@ -36,7 +35,7 @@ func (r openSCLog) read(l line) bool {
 }
 
 func (r openSCLog) received(l line, rest string) {
-	match := openSCStatus.FindStringSubmatch(rest)
+	match := openSCStatus().FindStringSubmatch(rest)
 	if match == nil {
 		r.lose(l.number, "the status word cannot be read")
 		return

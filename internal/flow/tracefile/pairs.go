@@ -1,7 +1,6 @@
 package tracefile
 
 import (
-	"regexp"
 	"strings"
 )
 
@@ -30,13 +29,13 @@ var (
 	answerLabels  = []string{"R-APDU:", "RX:", "<<", "<--", "<-", "<=", "<"}
 
 	// A label says little, so what follows it must be bytes, and not a count or an address.
-	labelledBytes = regexp.MustCompile(`^((0X)?[0-9A-F]{2}([ :,]|[0-9A-F]{2}|$)|\[\]|[0-9A-F]?$)`)
+	labelledBytes = pattern(`^((0X)?[0-9A-F]{2}([ :,]|[0-9A-F]{2}|$)|\[\]|[0-9A-F]?$)`)
 )
 
 // afterLabel returns what follows one of the labels.
 func afterLabel(text string, labels []string) (string, bool) {
 	for _, label := range labels {
-		if rest, ok := after(text, label); ok && labelledBytes.MatchString(rest) && !pySimAnswer.MatchString(text) {
+		if rest, ok := after(text, label); ok && labelledBytes().MatchString(rest) && !pySimAnswer().MatchString(text) {
 			return rest, true
 		}
 	}

@@ -1,7 +1,6 @@
 package tracefile
 
 import (
-	"regexp"
 	"strings"
 )
 
@@ -10,7 +9,7 @@ const FormatPCSCD = "pcscd"
 
 var pcscdFormat = logFormat{
 	name:           FormatPCSCD,
-	mark:           regexp.MustCompile(`APDU:( +[0-9A-F]{2}|$)`).MatchString,
+	mark:           matching(`APDU:( +[0-9A-F]{2}|$)`),
 	new:            func(g *log) logReader { return pcscdLog{g} },
 	mayLackAnswers: true,
 }

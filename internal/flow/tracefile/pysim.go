@@ -1,7 +1,6 @@
 package tracefile
 
 import (
-	"regexp"
 	"strings"
 )
 
@@ -12,16 +11,16 @@ var pySimFormat = logFormat{
 	name:   FormatPySim,
 	mark:   pySimMark,
 	new:    func(g *log) logReader { return pySimLog{g} },
-	broken: regexp.MustCompile(`<-$`),
+	broken: matching(`<-$`),
 }
 
 var (
-	pySimCommand = regexp.MustCompile(`-> +[0-9A-F]{10}( |$)`)
-	pySimAnswer  = regexp.MustCompile(`<- +[0-9A-F]{4}:`)
+	pySimCommand = pattern(`-> +[0-9A-F]{10}( |$)`)
+	pySimAnswer  = pattern(`<- +[0-9A-F]{4}:`)
 )
 
 func pySimMark(text string) bool {
-	return pySimCommand.MatchString(text) || pySimAnswer.MatchString(text)
+	return pySimCommand().MatchString(text) || pySimAnswer().MatchString(text)
 }
 
 // pySimLog reads "-> header data" and "<- 9000: data".

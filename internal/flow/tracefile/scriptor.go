@@ -1,7 +1,6 @@
 package tracefile
 
 import (
-	"regexp"
 	"strings"
 )
 
@@ -10,7 +9,7 @@ const FormatScriptor = "scriptor-output"
 
 var scriptorFormat = logFormat{
 	name: FormatScriptor,
-	mark: regexp.MustCompile(`^< *(OK:|[0-9A-F]{2}|$)`).MatchString,
+	mark: matching(`^< *(OK:|[0-9A-F]{2}|$)`),
 	new:  func(g *log) logReader { return &scriptorLog{log: g} },
 }
 
@@ -82,14 +81,14 @@ func (r *scriptorLog) rowOrEcho(s string) bool {
 	return true
 }
 
-var meaning = regexp.MustCompile(` :|: |:$|#| \(`)
+var meaning = pattern(` :|: |:$|#| \(`)
 
 // cutMeaning takes off the words after the bytes, which also show that no more bytes follow.
 func cutMeaning(s string) (digits string, found bool) {
 	if !strings.ContainsAny(s, ":#(") {
 		return s, false
 	}
-	if at := meaning.FindStringIndex(s); at != nil {
+	if at := meaning().FindStringIndex(s); at != nil {
 		return strings.TrimSpace(s[:at[0]]), true
 	}
 	return s, false

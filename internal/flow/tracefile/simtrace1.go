@@ -1,7 +1,6 @@
 package tracefile
 
 import (
-	"regexp"
 	"strconv"
 	"strings"
 )
@@ -11,11 +10,11 @@ const FormatSIMtrace1 = "simtrace1"
 
 var simtrace1Format = logFormat{
 	name: FormatSIMtrace1,
-	mark: regexp.MustCompile(`APDU:( +[0-9A-F(]|$)`).MatchString,
+	mark: matching(`APDU:( +[0-9A-F(]|$)`),
 	new:  func(g *log) logReader { return &simtrace1Log{sniffer{log: g}} },
 }
 
-var simtrace1Count = regexp.MustCompile(`^\((\d{1,5})\): *`)
+var simtrace1Count = pattern(`^\((\d{1,5})\): *`)
 
 // simtrace1Log reads "APDU: exchange", "APDU: (9): exchange" and "ATR APDU: bytes", each perhaps after "PPS(...)".
 type simtrace1Log struct{ sniffer }
@@ -26,7 +25,7 @@ func (r *simtrace1Log) read(l line) bool {
 		return r.remains(l, "APDU:")
 	}
 	stated := 0
-	if m := simtrace1Count.FindStringSubmatch(digits); m != nil {
+	if m := simtrace1Count().FindStringSubmatch(digits); m != nil {
 		stated, _ = strconv.Atoi(m[1]) // the pattern has checked it
 		digits = digits[len(m[0]):]
 	}

@@ -1,7 +1,6 @@
 package tracefile
 
 import (
-	"regexp"
 	"strings"
 )
 
@@ -10,17 +9,17 @@ const FormatSIMtrace2 = "simtrace2-sniff"
 
 var simtrace2Format = logFormat{
 	name: FormatSIMtrace2,
-	mark: regexp.MustCompile(`TPDU( \(.*\))?:`).MatchString,
+	mark: matching(`TPDU( \(.*\))?:`),
 	new:  func(g *log) logReader { return &simtrace2Log{sniffer{log: g}} },
 }
 
-var simtrace2Line = regexp.MustCompile(`(?:^|[ \]])(TPDU|ATR|PPS) ?(\([A-Z ,]*\)?)?(?:: *(.*)|$)`)
+var simtrace2Line = pattern(`(?:^|[ \]])(TPDU|ATR|PPS) ?(\([A-Z ,]*\)?)?(?:: *(.*)|$)`)
 
 // simtrace2Log reads "TPDU: exchange" and "ATR: bytes". Damage is flagged in brackets before the colon.
 type simtrace2Log struct{ sniffer }
 
 func (r *simtrace2Log) read(l line) bool {
-	m := simtrace2Line.FindStringSubmatch(l.text)
+	m := simtrace2Line().FindStringSubmatch(l.text)
 	switch {
 	case m == nil:
 		return r.remains(l, "TPDU:")

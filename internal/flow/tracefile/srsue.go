@@ -1,7 +1,6 @@
 package tracefile
 
 import (
-	"regexp"
 	"strconv"
 	"strings"
 )
@@ -11,14 +10,14 @@ const FormatSRSUE = "srsue"
 
 var srsUEFormat = logFormat{
 	name:   FormatSRSUE,
-	mark:   regexp.MustCompile(`SCARD_?TRANSMIT:`).MatchString,
+	mark:   matching(`SCARD_?TRANSMIT:`),
 	new:    func(g *log) logReader { return srsUELog{g} },
-	broken: regexp.MustCompile(`SCARD_?TRANSMIT:$`),
+	broken: matching(`SCARD_?TRANSMIT:$`),
 }
 
 var (
-	srsUETransmit = regexp.MustCompile(`SCARD_?TRANSMIT: (SEND|RECV)$`)
-	srsUERow      = regexp.MustCompile(`^([0-9A-F]{4}):(?: |$)(.*)`)
+	srsUETransmit = pattern(`SCARD_?TRANSMIT: (SEND|RECV)$`)
+	srsUERow      = pattern(`^([0-9A-F]{4}):(?: |$)(.*)`)
 )
 
 const (
@@ -31,7 +30,7 @@ const (
 type srsUELog struct{ *log }
 
 func (r srsUELog) read(l line) bool {
-	if row := srsUERow.FindStringSubmatch(l.text); row != nil {
+	if row := srsUERow().FindStringSubmatch(l.text); row != nil {
 		r.row(row[1], row[2])
 		return true
 	}
@@ -39,7 +38,7 @@ func (r srsUELog) read(l line) bool {
 		r.fail("the reader gave no answer")
 		return true
 	}
-	match := srsUETransmit.FindStringSubmatch(l.text)
+	match := srsUETransmit().FindStringSubmatch(l.text)
 	if match == nil {
 		return false
 	}

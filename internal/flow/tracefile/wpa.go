@@ -1,7 +1,6 @@
 package tracefile
 
 import (
-	"regexp"
 	"strconv"
 	"strings"
 )
@@ -13,10 +12,10 @@ var wpaFormat = logFormat{
 	name:   FormatWPA,
 	mark:   func(text string) bool { return strings.Contains(text, "SCARD_TRANSMIT:") },
 	new:    func(g *log) logReader { return &wpaLog{log: g} },
-	broken: regexp.MustCompile(`SCARD_TRANSMIT:( (SEND|RECV)( -)?)?$`),
+	broken: matching(`SCARD_TRANSMIT:( (SEND|RECV)( -)?)?$`),
 }
 
-var wpaTransmit = regexp.MustCompile(`SCARD_TRANSMIT: (SEND|RECV) - HEXDUMP\(LEN=(\d{1,5})\): *(.*)`)
+var wpaTransmit = pattern(`SCARD_TRANSMIT: (SEND|RECV) - HEXDUMP\(LEN=(\d{1,5})\): *(.*)`)
 
 // wpaLog reads "SCARD: scard_transmit: send - hexdump(len=5): bytes", and the same with "recv".
 type wpaLog struct {
@@ -25,7 +24,7 @@ type wpaLog struct {
 }
 
 func (r *wpaLog) read(l line) bool {
-	match := wpaTransmit.FindStringSubmatch(l.text)
+	match := wpaTransmit().FindStringSubmatch(l.text)
 	if match == nil {
 		return r.other(l)
 	}

@@ -1,7 +1,6 @@
 package naf
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -19,8 +18,8 @@ import (
 // So bodies that are not yet verified share a bounded room. Large ones have their own, and keep no others out.
 const (
 	mediumBody = 1 << 20
-	mediumRoom = 8 << 20
-	largeRoom  = 24 << 20
+	mediumRoom = 4 << 20
+	largeRoom  = 16 << 20
 	roomWait   = 10 * time.Second
 )
 
@@ -37,7 +36,7 @@ var errNoRoom = errors.New("too many large bodies are arriving: try again later"
 
 // A heldBody keeps its room until it is released.
 type heldBody struct {
-	bytes.Buffer
+	content  []byte
 	room     *semaphore.Weighted
 	reserved int64
 }
@@ -54,24 +53,31 @@ func (b bodyRoom) read(body *heldBody, w http.ResponseWriter, r *http.Request, l
 		return &http.MaxBytesError{Limit: limit}
 	}
 	source := http.MaxBytesReader(w, r.Body, limit)
+	var arriving httpserver.Body
+	defer arriving.Free()
 	size := r.ContentLength
 	if size < 0 { // a body in chunks does not announce its size, and most are small
-		n, err := body.ReadFrom(io.LimitReader(source, httpserver.SmallBody))
-		if err != nil || n < httpserver.SmallBody {
+		n, err := arriving.ReadFrom(io.LimitReader(source, httpserver.SmallBody))
+		if err != nil {
 			return err
 		}
-		size = limit
+		if n == httpserver.SmallBody {
+			size = limit
+		}
 	}
 	if size > httpserver.SmallBody {
 		if err := b.reserve(r.Context(), body, size); err != nil {
 			return err
 		}
 	}
-	_, err := body.ReadFrom(source)
-	return err
+	if _, err := arriving.ReadFrom(source); err != nil {
+		return err
+	}
+	body.content = arriving.Bytes()
+	return nil
 }
 
-// reserve waits for room, and takes it in one piece: a buffer that doubles would need up to three times as much.
+// reserve waits for room for the whole body, so that no two wait for each other.
 func (b bodyRoom) reserve(ctx context.Context, body *heldBody, size int64) error {
 	room := b.large
 	if size <= mediumBody {
@@ -84,7 +90,6 @@ func (b bodyRoom) reserve(ctx context.Context, body *heldBody, size int64) error
 	}
 	body.room = room
 	body.reserved = size
-	body.Grow(int(min(size, largeRoom)) + bytes.MinRead)
 	return nil
 }
 

@@ -30,7 +30,7 @@ func TestUnverifiedBodiesShareABoundedRoom(t *testing.T) {
 
 	var stalled sync.WaitGroup
 	reading, hangUp := make(chan struct{}), make(chan struct{})
-	for range 3 {
+	for range 2 {
 		c := f.call(handler, "PUT", "/", "")
 		c.sign()
 		r := c.request()

@@ -22,8 +22,8 @@ func (a *authenticator) respond(w http.ResponseWriter, r *http.Request, l *login
 		next.ServeHTTP(stream, r)
 		return cmp.Or(stream.status, http.StatusOK)
 	}
-	if l.body.Len() > 0 {
-		r.Body = io.NopCloser(&l.body)
+	if len(l.body.content) > 0 {
+		r.Body = io.NopCloser(bytes.NewReader(l.body.content))
 	}
 	response := a.bufferResponse(w.Header(), r, next)
 	response.send(w, r, l)

@@ -40,7 +40,7 @@ func (l *login) verifyKey(info *bootstrapInfo, uicc bool, tolerate Tolerance) bo
 		return false
 	}
 	password := []byte(key.Password()) // TS 24.109 5.2.2.1.
-	fits := l.credentials.Verify(password, l.method, l.body.Bytes())
+	fits := l.credentials.Verify(password, l.method, l.body.content)
 	if !fits && tolerate.BodyOnlyOnPUT && l.method != http.MethodPut {
 		fits = l.credentials.Verify(password, l.method, nil)
 	}
@@ -72,7 +72,7 @@ func (a *authenticator) diagnose(ctx context.Context, l *login) string {
 		return "the realm is that of Ks_int_NAF, and the BSF gave none: the bootstrap was not GBA_U"
 	}
 	for _, mistake := range passwordMistakes {
-		if l.credentials.Verify(mistake.password(l.info.external), l.method, l.body.Bytes()) {
+		if l.credentials.Verify(mistake.password(l.info.external), l.method, l.body.content) {
 			return "the password must be the key's base64 text, not " + mistake.name
 		}
 	}
@@ -82,7 +82,7 @@ func (a *authenticator) diagnose(ctx context.Context, l *login) string {
 		reason += ": it is made with the key for " + fixedProtocol.String() + " whatever the connection" + notTolerated
 	case a.verifyFor(ctx, l, gba.ProtocolDigest):
 		reason += ": it is made with the key for " + gba.ProtocolDigest.String() + ", which is that of Digest without TLS"
-	case l.body.Len() > 0:
+	case len(l.body.content) > 0:
 		reason += ", or the body was changed"
 	}
 	return reason

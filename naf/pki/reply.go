@@ -9,6 +9,7 @@ import (
 
 	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/pki/ca"
+	"example.com/gbau/internal/wire/httpserver"
 	"example.com/gbau/naf"
 )
 
@@ -47,14 +48,16 @@ func readBody(r *http.Request) ([]byte, error) {
 	if r.ContentLength > maxRequest {
 		return nil, errTooLarge
 	}
-	body, err := io.ReadAll(io.LimitReader(r.Body, maxRequest+1))
-	if len(body) > maxRequest {
+	var body httpserver.Body
+	defer body.Free()
+	size, err := body.ReadFrom(io.LimitReader(r.Body, maxRequest+1))
+	if size > maxRequest {
 		return nil, errTooLarge
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%w: the body was cut short", ca.ErrBadRequest)
 	}
-	return body, nil
+	return body.Bytes(), nil
 }
 
 func reply(w http.ResponseWriter, status int, contentType string, body []byte) {

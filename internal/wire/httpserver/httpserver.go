@@ -2,6 +2,8 @@
 //
 //	httpserver.go  time-outs, the number of connections, and the drain
 //	memory.go      the memory of requests that are still arriving
+//	conn.go        the connections that report to it
+//	body.go        a body in reusable blocks
 package httpserver
 
 import (

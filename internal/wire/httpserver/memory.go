@@ -4,6 +4,7 @@ import (
 	"container/list"
 	"context"
 	"crypto/tls"
+	"math/bits"
 	"net"
 	"net/http"
 	"sync"
@@ -15,77 +16,55 @@ const SmallBody = 64 << 10
 
 // The estimates by which unfinished requests are charged, in bytes of memory.
 const (
-	maxUnfinished  = 32 << 20
+	maxUnfinished  = 24 << 20
 	connectionCost = 24 << 10 // a goroutine's stack and net/http's buffers
-	headerByteCost = 16       // many short fields take far more room as a map than as text
+	headerByteCost = 24       // many short fields take far more room as a map than as text
 	fieldCost      = 128      // of a field that has been parsed, beside its text
 	bodyByteCost   = 2
+	usualHeader    = 4 << 10 // the cost of a phone's fields, and more
+	usualHandshake = 2 << 10 // bytes of TLS that are not taken for a header
 )
 
 // A budget bounds the memory of all requests that have begun to arrive from callers who have proved nothing.
-// Past the limit, it closes the connection that has been silent longest, so a prompt client is always served.
+// Past the limit it closes connections: of the size that takes the most room in all, the one that has been
+// silent longest. So a flood displaces its own kind, and a prompt client is served.
 type budget struct {
 	limit int
 
 	mu      sync.Mutex
 	used    int
-	charged list.List // of *conn, the longest silent first
+	victims []*conn // evicted, and closed by unlock
+	classes [bits.UintSize]sizeClass
 }
 
-// A stage is how far a connection's request has come.
-type stage int
-
-const (
-	inHeader stage = iota
-	inBody
-	uncharged // there is no body, or the caller is authenticated
-	evicted
-)
-
-// A conn charges what it reads to a budget. The budget's lock guards the fields after it.
-type conn struct {
-	net.Conn
-	budget *budget
-
-	stage    stage
-	cost     int
-	bodyRead int
-	place    *list.Element
+// A sizeClass holds the connections whose costs lie within one power of two.
+type sizeClass struct {
+	used  int
+	conns list.List // of *conn, the longest silent first
 }
 
-func (c *conn) Read(p []byte) (int, error) {
-	n, err := c.Conn.Read(p)
-	if n > 0 && c.budget != nil {
-		c.budget.received(c, n)
-	}
-	return n, err
-}
+func (b *budget) classOf(cost int) *sizeClass { return &b.classes[bits.Len(uint(cost))] }
 
-// CloseWrite lets net/http deliver a refusal to a client that is still sending.
-func (c *conn) CloseWrite() error {
-	if tcp, ok := c.Conn.(interface{ CloseWrite() error }); ok {
-		return tcp.CloseWrite()
-	}
-	return nil
-}
-
-func (b *budget) received(c *conn, n int) {
+func (b *budget) received(c *conn, n int) (kept bool) {
 	b.mu.Lock()
-	defer b.mu.Unlock()
+	defer b.unlock()
 	switch c.stage {
 	case inHeader:
-		b.charge(c, max(c.cost, connectionCost)+n*headerByteCost)
+		free := min(n, c.handshake)
+		c.handshake -= free
+		b.charge(c, max(c.cost, connectionCost)+(n-free)*headerByteCost)
 	case inBody:
 		n = min(n, SmallBody-c.bodyRead)
 		c.bodyRead += n
 		b.charge(c, c.cost+n*bodyByteCost)
 	}
+	return c.stage != evicted
 }
 
 // enter moves a connection to a stage, at the cost that it has there so far.
 func (b *budget) enter(c *conn, next stage, cost int) {
 	b.mu.Lock()
-	defer b.mu.Unlock()
+	defer b.unlock()
 	if c.stage == evicted {
 		return
 	}
@@ -99,24 +78,49 @@ func (b *budget) charge(c *conn, cost int) {
 	if cost == 0 {
 		return
 	}
-	for b.used+cost > b.limit && b.charged.Len() > 0 {
-		oldest := b.charged.Front().Value.(*conn)
-		b.release(oldest)
-		oldest.stage = evicted
-		go oldest.Close() // it waits for a Read to return
+	for b.used > 0 && b.used+cost > b.limit {
+		b.evict()
 	}
+	class := b.classOf(cost)
+	class.used += cost
 	b.used += cost
 	c.cost = cost
-	c.place = b.charged.PushBack(c)
+	c.place = class.conns.PushBack(c)
 }
 
 func (b *budget) release(c *conn) {
-	if c.place != nil {
-		b.charged.Remove(c.place)
+	if c.cost == 0 {
+		return
 	}
+	class := b.classOf(c.cost)
+	class.conns.Remove(c.place)
+	class.used -= c.cost
 	b.used -= c.cost
 	c.cost = 0
-	c.place = nil
+}
+
+func (b *budget) evict() {
+	fullest := &b.classes[0]
+	for i := range b.classes {
+		if b.classes[i].used > fullest.used {
+			fullest = &b.classes[i]
+		}
+	}
+	oldest := fullest.conns.Front().Value.(*conn)
+	b.release(oldest)
+	oldest.stage = evicted
+	b.victims = append(b.victims, oldest)
+}
+
+// unlock closes the evicted connections. Close waits until their readers have run, so in a burst
+// the caller takes its room no faster than they give it up.
+func (b *budget) unlock() {
+	victims := b.victims
+	b.victims = nil
+	b.mu.Unlock()
+	for _, c := range victims {
+		_ = c.Close()
+	}
 }
 
 type connKey struct{}
@@ -128,6 +132,9 @@ func (b *budget) withConn(ctx context.Context, accepted net.Conn) context.Contex
 		return ctx
 	}
 	c.budget = b
+	if _, secure := accepted.(*tls.Conn); secure {
+		c.handshake = usualHandshake
+	}
 	return context.WithValue(ctx, connKey{}, c)
 }
 
@@ -137,15 +144,16 @@ func (b *budget) chargeHeader(r *http.Request) {
 	if !ok {
 		return
 	}
-	if r.Body == http.NoBody {
-		b.enter(c, uncharged, 0)
-		return
-	}
 	cost := connectionCost + len(r.RequestURI)
 	for name, values := range r.Header {
 		for _, value := range values {
 			cost += fieldCost + len(name) + len(value)
 		}
+	}
+	// A whole request may still wait for a peer of the handler, and holds its header meanwhile.
+	if r.Body == http.NoBody && cost <= connectionCost+usualHeader {
+		b.enter(c, uncharged, 0)
+		return
 	}
 	b.enter(c, inBody, cost)
 }
@@ -156,27 +164,4 @@ func Authenticated(r *http.Request) {
 	if c, ok := r.Context().Value(connKey{}).(*conn); ok {
 		c.budget.enter(c, uncharged, 0)
 	}
-}
-
-func metered(accepted net.Conn) (*conn, bool) {
-	if secure, ok := accepted.(*tls.Conn); ok {
-		accepted = secure.NetConn()
-	}
-	c, ok := accepted.(*conn)
-	return c, ok
-}
-
-// NewTLSListener is tls.NewListener for Serve, which must see the handshake's bytes to bound them.
-func NewTLSListener(l net.Listener, config *tls.Config) net.Listener {
-	return tls.NewListener(listener{l}, config)
-}
-
-type listener struct{ net.Listener }
-
-func (l listener) Accept() (net.Conn, error) {
-	accepted, err := l.Listener.Accept()
-	if _, secure := accepted.(*tls.Conn); secure || err != nil {
-		return accepted, err // net/http knows TLS by its type
-	}
-	return &conn{Conn: accepted}, nil
 }

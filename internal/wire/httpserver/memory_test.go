@@ -1,11 +1,14 @@
 package httpserver
 
 import (
+	"bytes"
+	"crypto/rand"
 	"crypto/tls"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -18,7 +21,10 @@ import (
 func (b *budget) state() (used, connections int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.used, b.charged.Len()
+	for i := range b.classes {
+		connections += b.classes[i].conns.Len()
+	}
+	return b.used, connections
 }
 
 func awaitCharged(t *testing.T, s *Server, want int) {
@@ -86,4 +92,51 @@ func TestUnfinishedHandshakesAreCharged(t *testing.T) {
 	awaitCharged(t, s, 1)
 	require.NoError(t, c.Close())
 	awaitCharged(t, s, 0)
+}
+
+func TestAFloodDisplacesItsOwnKind(t *testing.T) {
+	for _, v := range []struct{ subscriber, flood int }{{30 << 10, 150 << 10}, {150 << 10, 30 << 10}} {
+		b := &budget{limit: 1 << 20}
+		begin := func(cost int) *conn {
+			ours, _ := net.Pipe()
+			c := &conn{Conn: ours}
+			b.enter(c, inBody, cost)
+			return c
+		}
+		subscriber, first := begin(v.subscriber), begin(v.flood)
+		for range 100 {
+			begin(v.flood)
+		}
+		assert.Equal(t, inBody, subscriber.stage)
+		assert.Equal(t, evicted, first.stage)
+		assert.LessOrEqual(t, b.used, b.limit)
+	}
+}
+
+func TestABodyKeepsItsBytes(t *testing.T) {
+	var body Body
+	for _, size := range []int{3 * blockSize, 0, 1, blockSize - 1, blockSize, blockSize + 1} {
+		content := make([]byte, size)
+		_, _ = rand.Read(content)
+		for _, part := range [][]byte{content[:size/2], content[size/2:]} {
+			n, err := body.ReadFrom(bytes.NewReader(part))
+			require.NoError(t, err)
+			require.EqualValues(t, len(part), n)
+		}
+		require.Equal(t, content, body.Bytes())
+		body.Free()
+	}
+}
+
+func TestAWholeRequestWithALongHeaderStaysCharged(t *testing.T) {
+	g := newGate()
+	s := New(g, nil)
+	send := start(t, s)
+	defer close(g.release)
+	for _, request := range []string{get, "GET / HTTP/1.1\r\nHost: a\r\nX: " + strings.Repeat("a", 15_000) + "\r\n\r\n"} {
+		send(request)
+		<-g.entered
+	}
+	_, connections := s.memory.state()
+	assert.Equal(t, 1, connections)
 }

@@ -13,7 +13,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
@@ -21,7 +20,7 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/hss"
 	"example.com/gbau/hss/sqlstore"
-	"example.com/gbau/internal/wire/httpserver"
+	"example.com/gbau/internal/wire/ua"
 	"example.com/gbau/naf"
 	"example.com/gbau/naf/pki"
 )
@@ -51,6 +50,7 @@ type Config struct {
 
 	// Ub, Ua, Zh and Zn are plain TCP listeners to use in place of free ports. The lab closes them.
 	// Beyond loopback, Zh and Zn serve only the addresses in HSS.Trusted and BSF.Trusted.
+	// Ub and Ua may be the same listener: the Host header then tells them apart, and UaTLS serves both.
 	Ub, Ua, Zh, Zn net.Listener
 	// UbTLS and UaTLS turn on HTTPS.
 	UbTLS, UaTLS *tls.Config
@@ -65,9 +65,10 @@ type Lab struct {
 
 	// Store holds the subscribers, who can be changed while the lab runs.
 	Store *sqlstore.Store
-	// BSF and NAF are the running roles.
-	BSF *bsf.Server
-	NAF *naf.NAF
+	// BSF, NAF and Portal are the running roles.
+	BSF    *bsf.Server
+	NAF    *naf.NAF
+	Portal *pki.Portal
 
 	mu      sync.Mutex
 	stops   []func(context.Context) error
@@ -77,9 +78,10 @@ type Lab struct {
 // Start returns a lab whose servers are connected and ready. Close it after use.
 func Start(config Config) (*Lab, error) {
 	l := new(Lab)
+	config.NAF.Name = cmp.Or(config.NAF.Name, "localhost")
 	ctx, cancel := context.WithTimeout(context.Background(), startStopTimeout)
 	defer cancel()
-	for _, step := range []func(context.Context, *Config) error{l.listen, l.openStore, l.startHSS, l.startBSF, l.startNAF} {
+	for _, step := range []func(context.Context, *Config) error{l.listen, checkSharedPort, l.openStore, l.startHSS, l.startBSF, l.startNAF} {
 		if err := step(ctx, &config); err != nil {
 			return nil, errors.Join(err, l.Close())
 		}
@@ -157,12 +159,14 @@ func (l *Lab) startBSF(ctx context.Context, c *Config) (err error) {
 		return err
 	}
 	l.serve(c.Zn, l.BSF.ServeZn, l.BSF.Shutdown, c.BSF.Logger)
-	l.UbURL = l.serveHTTP(c.Ub, c.UbTLS, reach(c.Ub).Addr().String(), l.BSF, c.BSF.Logger)
+	if c.Ub != c.Ua {
+		l.serveHTTP(c.Ub, c.UbTLS, l.BSF, c.BSF.Logger)
+	}
+	l.UbURL = urlOf(c.Ub, c.UbTLS, reach(c.Ub).Addr().String())
 	return l.BSF.Health(ctx)
 }
 
 func (l *Lab) startNAF(ctx context.Context, c *Config) (err error) {
-	c.NAF.Name = cmp.Or(c.NAF.Name, "localhost")
 	c.NAF.BSF = []string{l.ZnAddr}
 	c.NAF.Dialect = c.Dialect
 	c.NAF.Logger = c.logger("naf")
@@ -172,16 +176,21 @@ func (l *Lab) startNAF(ctx context.Context, c *Config) (err error) {
 	}
 	l.onStop(func(context.Context) error { return l.NAF.Close() })
 	c.Portal.Logger = c.logger("portal")
-	portal, err := pki.New(l.NAF, c.Portal)
+	l.Portal, err = pki.New(l.NAF, c.Portal)
 	if err != nil {
 		return err
 	}
-	l.onStop(func(context.Context) error { return portal.Close() })
+	l.onStop(func(context.Context) error { return l.Portal.Close() })
 	handler := l.NAF.Protect(http.HandlerFunc(naf.WhoAmI), naf.Service{})
 	if c.Handler != nil {
 		handler = c.Handler(l.NAF)
 	}
-	l.UaURL = l.serveHTTP(c.Ua, c.UaTLS, c.NAF.Name, portal.Mount(handler), c.NAF.Logger)
+	handler = l.Portal.Mount(handler)
+	if c.Ub == c.Ua {
+		handler = ua.SharePort(l.BSF, c.BSF.Name, handler, c.nafNames()...)
+	}
+	l.serveHTTP(c.Ua, c.UaTLS, handler, c.NAF.Logger)
+	l.UaURL = urlOf(c.Ua, c.UaTLS, c.NAF.Name)
 	return l.NAF.Health(ctx)
 }
 
@@ -211,19 +220,6 @@ func trustSelf(trusted []netip.Prefix, l net.Listener) []netip.Prefix {
 		self = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	}
 	return append(slices.Clip(trusted), netip.PrefixFrom(self, self.BitLen()))
-}
-
-// serveHTTP returns the URL of the server by the given name.
-func (l *Lab) serveHTTP(listener net.Listener, config *tls.Config, name string, handler http.Handler, logger *slog.Logger) string {
-	scheme := "http"
-	port := strconv.Itoa(int(reach(listener).Port()))
-	if config != nil {
-		scheme = "https"
-		listener = httpserver.NewTLSListener(listener, config)
-	}
-	server := httpserver.New(handler, logger)
-	l.serve(listener, server.Serve, server.Shutdown, logger)
-	return scheme + "://" + net.JoinHostPort(name, port)
 }
 
 func (l *Lab) serve(listener net.Listener, serve func(net.Listener) error, shutdown func(context.Context) error, logger *slog.Logger) {

@@ -2,6 +2,7 @@ package pki
 
 import (
 	"cmp"
+	"context"
 	"crypto/rand"
 	"crypto/x509"
 	"errors"
@@ -129,6 +130,9 @@ func (p *Portal) Mount(next http.Handler) http.Handler {
 
 // Certificate returns the CA's certificate. Do not change it.
 func (p *Portal) Certificate() *x509.Certificate { return p.ca.Chain()[0] }
+
+// Health returns nil unless the portal could not issue a certificate now, and then says why.
+func (p *Portal) Health(context.Context) error { return p.ca.Health() }
 
 // Close releases the portal's directory. Stop the HTTP server first.
 func (p *Portal) Close() error { return p.ca.Close() }

@@ -172,6 +172,22 @@ func (c *CA) commit(entries ...entry) error {
 	return nil
 }
 
+// Health says why the CA could not issue now. After a failed write, it tries whether one of that size works.
+func (c *CA) Health() error {
+	if err := checkCurrent(c.issuer, c.now()); err != nil {
+		return err
+	}
+	unlock, err := c.lockRecord()
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	if c.journal == nil {
+		return nil
+	}
+	return c.journal.probe()
+}
+
 // Close releases the CA's directory.
 func (c *CA) Close() error {
 	c.mu.Lock()

@@ -34,6 +34,7 @@ type journal struct {
 	header header
 	lines  int   // that have been read or written
 	size   int64 // of the part that counts
+	failed int   // the size of the last write, if that failed
 	torn   int   // bytes after it, from a write that a crash interrupted
 	open   bool  // the last line lacks its line end
 }
@@ -184,11 +185,27 @@ func (j *journal) append(entries []entry) error {
 	}
 	if err := j.write(lines.Bytes()); err != nil {
 		j.torn = lines.Len()
+		j.failed = lines.Len()
 		return fmt.Errorf("write the CA's record: %w", errors.Join(err, j.dropTorn()))
 	}
 	j.size += int64(lines.Len())
 	j.lines += len(entries)
+	j.failed = 0
 	j.open = false
+	return nil
+}
+
+// probe repeats a failed write with spaces, which do no harm if a crash leaves them there.
+func (j *journal) probe() error {
+	if j.failed == 0 {
+		return nil
+	}
+	err := j.write(bytes.Repeat([]byte{' '}, j.failed))
+	j.torn = j.failed
+	if err := errors.Join(err, j.dropTorn()); err != nil {
+		return fmt.Errorf("write the CA's record: %w", err)
+	}
+	j.failed = 0
 	return nil
 }
 

@@ -131,3 +131,21 @@ func TestEachEntryIsOnTheDiskBeforeItsAnswer(t *testing.T) {
 	require.ErrorIs(t, err, d.fault)
 	assert.Equal(t, d.durable, must(os.ReadFile(d.Name())))
 }
+
+func TestHealthFollowsTheDiskAndTheCA(t *testing.T) {
+	clock := newClock()
+	c := open(t, Config{Dir: t.TempDir(), Time: clock.Time})
+	d := &disk{journalFile: c.journal.file, fault: errors.New("no space left on device")}
+	c.journal.file = d
+	before := must(os.ReadFile(d.Name()))
+	require.NoError(t, c.Health())
+	_, err := c.Issue(alice, plain, nil)
+	require.Error(t, err)
+	require.ErrorIs(t, c.Health(), d.fault)
+
+	d.fault = nil
+	require.NoError(t, c.Health())
+	assert.Equal(t, before, must(os.ReadFile(d.Name())))
+	clock.now = clock.now.AddDate(30, 0, 0)
+	assert.ErrorContains(t, c.Health(), "valid only from")
+}

@@ -18,6 +18,7 @@ type bsfServeFlags struct {
 	bsf                           bsfFlags
 	core                          coreFlags
 	ub                            flags.HTTPListener
+	uaUpstream                    uaUpstreamFlag
 	zn                            flags.DiameterListener
 	hss                           flags.DiameterPeer
 	hssTimeout                    time.Duration
@@ -52,6 +53,7 @@ Zn hands out keys. To listen beyond loopback it needs client certificates
 	f.server.Add(cmd)
 	f.bsf.add(cmd)
 	f.ub.Add(cmd, "ub", "127.0.0.1:8080")
+	f.uaUpstream.add(cmd)
 	f.zn.Add(cmd, "zn", "127.0.0.1:3869")
 	f.hss.Add(cmd, "hss", "zh", "127.0.0.1:3868")
 	f.core.add(cmd)
@@ -66,6 +68,9 @@ Zn hands out keys. To listen beyond loopback it needs client certificates
 }
 
 func (f *bsfServeFlags) run(cmd *cobra.Command) error {
+	if err := f.uaUpstream.load(); err != nil {
+		return err
+	}
 	s, err := f.server.Start(cmd)
 	if err != nil {
 		return err
@@ -97,8 +102,8 @@ func (f *bsfServeFlags) run(cmd *cobra.Command) error {
 	}
 	s.OnShutdown(server.Shutdown)
 	s.Serve(zn, server.ServeZn)
-	s.ServeHTTP(ub, server)
 	f.core.warn(s, coreScheme(config.HSS))
+	s.ServeHTTP(ub, f.uaUpstream.handler(server, f.name, s.Logger))
 	f.hss.ReloadOn(s)
 	f.bsf.watch(s, server)
 	return s.Run()

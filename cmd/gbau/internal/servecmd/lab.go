@@ -32,6 +32,7 @@ func NewLab() *cobra.Command {
 		Long: `Runs the whole network until SIGTERM or Ctrl-C. The portal is at /enrol,
 /getcertificate, /cmp and /crl on the Ua port; any other path there tells callers
 who they are, or goes on to --upstream. Subscribers can be added meanwhile.
+Given one address, Ub and Ua share its port, and the Host header tells them apart.
 
 Zh and Zn hand out keys, so beyond loopback they need --zh-trust and --zn-trust, to
 which the lab adds its own address. For TLS on them, run the servers separately.`,
@@ -83,6 +84,7 @@ func (f *labFlags) run(cmd *cobra.Command) (err error) {
 	f.naf.upstreamTLS.ReloadOn(s)
 	f.bsf.watch(s, network.BSF)
 	watchNAF(s, network.NAF)
+	s.Health("portal", network.Portal.Health)
 	return s.Run()
 }
 
@@ -113,10 +115,15 @@ func (f *labFlags) listen(s *service.Service, c *lab.Config) (err error) {
 	if err != nil {
 		return err
 	}
-	c.Ub, err = s.ListenPlain("ub", f.ub.Address, c.UbTLS != nil)
+	c.Ua, err = s.ListenPlain("ua", f.ua.Address, c.UaTLS != nil)
 	if err != nil {
 		return err
 	}
-	c.Ua, err = s.ListenPlain("ua", f.ua.Address, c.UaTLS != nil)
+	if sharesPort(f.ub.Address, f.ua.Address) {
+		c.Ub = c.Ua
+		s.AddPort("ub", c.Ua, c.UaTLS != nil)
+		return nil
+	}
+	c.Ub, err = s.ListenPlain("ub", f.ub.Address, c.UbTLS != nil)
 	return err
 }

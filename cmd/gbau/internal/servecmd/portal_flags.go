@@ -68,5 +68,6 @@ func (f *portalFlags) mount(cmd *cobra.Command, s *service.Service, n *naf.NAF, 
 		return nil, cli.BadInput(err)
 	}
 	s.OnShutdown(func(context.Context) error { return portal.Close() })
+	s.Health("portal", portal.Health)
 	return portal.Mount(next), nil
 }

@@ -62,8 +62,13 @@ func (s *Service) ListenPlain(iface, address string, willUseTLS bool) (net.Liste
 	if err != nil {
 		return nil, cli.BadInput(fmt.Errorf("%w: choose another HOST:PORT with --%s", err, iface))
 	}
-	s.ports = append(s.ports, port{l, iface, willUseTLS})
+	s.AddPort(iface, l, willUseTLS)
 	return l, nil
+}
+
+// AddPort announces an open port as that of an interface. Several may share one.
+func (s *Service) AddPort(iface string, l net.Listener, usesTLS bool) {
+	s.ports = append(s.ports, port{l, iface, usesTLS})
 }
 
 // Serve has run call a role's ServeZh or ServeZn.

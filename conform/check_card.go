@@ -145,9 +145,13 @@ func (c *cardRun) Transmit(command []byte) ([]byte, error) {
 		return nil, errHalted
 	}
 	response, err := c.card.Transmit(command)
-	c.abort(err)
+	if !terminal.Dispensable(command, err) {
+		c.abort(err)
+	}
 	return response, err
 }
+
+func (c *cardRun) Link() apdu.Link { return apdu.LinkOf(c.card) }
 
 func (c *cardRun) keep(x *decode.Exchange) {
 	c.exchanges = append(c.exchanges, x)
@@ -184,6 +188,9 @@ func (c *cardRun) halt(why string) {
 
 // heed halts at an answer that cannot be read. A status word is left to the rules.
 func (c *cardRun) heed(err error) {
+	if errors.Is(err, apdu.ErrUnavailable) {
+		c.abort(err)
+	}
 	if err != nil && !terminal.Refused(err) {
 		c.halt("the check could not go on: " + err.Error())
 	}

@@ -98,8 +98,14 @@ func (a *appRun) writeBTID(c *liveChallenge) *btidWrite {
 	if len(a.gbabp.content) < uicc.GBABPOffsetBTID+len(w.data) {
 		return w
 	}
+	start := len(a.exchanges)
 	w.refusal = a.terminal.Update(a.terminal.App().GBABP, uicc.GBABPOffsetBTID, w.data)
 	w.update = a.lastExchange()
+	for _, x := range a.exchanges[start:] { // on a modem's basic channel, reads follow the write
+		if x.INS == uicc.InsUpdateBinary {
+			w.update = x
+		}
+	}
 	a.heed(w.refusal)
 	a.haltIfLocked(w.update.Status)
 	if !a.running() {

@@ -45,6 +45,7 @@ func TestAnswersAsModemsWriteThem(t *testing.T) {
 		"no quotes":         "+CSIM:6,ab9000\nOK\n",
 		"spaces":            "\r\n+CSIM: 6, \"AB9000\" \r\nOK \r\n",
 		"numeric results":   "+CSIM: 6,\"AB9000\"\r\n0\r",
+		"a length in bytes": "+CSIM: 3,\"AB9000\"\r\nOK\r\n",
 		"a left-over OK":    "\r\nOK\r\n\r\n+CSIM: 6,\"AB9000\"\r\n\r\nOK\r\n",
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -150,7 +151,7 @@ func TestAnyBytesCrossTheModem(t *testing.T) {
 }
 
 func FuzzLine(f *testing.F) {
-	for _, seed := range []string{`+CSIM: 4,"9000"`, "+CSIM:6,ab9000", "+CME ERROR: 10", "OK", `+CSIM: -1,""`} {
+	for _, seed := range []string{`+CSIM: 4,"9000"`, "+CSIM:6,ab9000", "+CME ERROR: 10", "OK", `+CSIM: -1,""`, `+CRSM: 144,0,"6281"`} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, line string) {
@@ -160,8 +161,12 @@ func FuzzLine(f *testing.F) {
 				require.GreaterOrEqual(t, len(response), 2)
 				require.Contains(t, strings.ToLower(line), hex.EncodeToString(response))
 			}
+			if response, err := parseRestricted(rest); err == nil {
+				require.GreaterOrEqual(t, len(response), 2)
+				require.LessOrEqual(t, len(findTag(response, tagFCP)), len(response)-2)
+			}
 		case lineError:
-			require.NotContains(t, refusal("port", rest).Error(), "\x1b")
+			require.NotContains(t, refusal("port", "+CSIM", rest).Error(), "\x1b")
 		default:
 		}
 	})

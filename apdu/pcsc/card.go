@@ -15,6 +15,8 @@ const (
 	maxMessage = 4 + 3 + 65536 + 2
 	// busyTimeout is how long to wait for another program to finish with a card.
 	busyTimeout = 15 * time.Second
+	// probeTimeout is the same for a card that Open only wants to look at.
+	probeTimeout = 2 * time.Second
 	// heartbeat is well under the five idle seconds after which Windows resets a card in a transaction.
 	heartbeat = 2 * time.Second
 )
@@ -34,6 +36,7 @@ type Card struct {
 	mu           sync.Mutex
 	service      service // nil while no card is connected
 	atr          []byte
+	protocol     apdu.Protocol
 	transactions int
 	heart        *time.Timer
 	closed       bool
@@ -45,11 +48,13 @@ var _ interface {
 	apdu.Resetter
 	apdu.ATRReader
 	apdu.Transactor
+	apdu.LinkReporter
 } = (*Card)(nil)
 
-// Open connects to a card. The selector is empty for the first reader that has
-// one, a position in the list of [Readers], or part of a reader's name in any
-// letter case.
+// Open connects to a card. The selector is a position in the list of [Readers], part
+// of a reader's name in any letter case, or empty. An empty one takes the only card, or
+// the only UICC among several: each is then sent a STATUS, and if need be a few SELECTs.
+// Open refuses to choose between two UICCs.
 func Open(selector string) (*Card, error) {
 	return open(establish, selector, busyTimeout)
 }
@@ -64,11 +69,18 @@ func open(establish func() (service, error), selector string, busyTimeout time.D
 	if err != nil {
 		return nil, err
 	}
-	reader, err := choose(readers, selector)
+	cardIn := func(r Reader, timeout time.Duration) *Card {
+		return &Card{reader: r.Name, establish: establish, busyTimeout: timeout, response: make([]byte, maxMessage)}
+	}
+	reader, err := choose(readers, selector, func(r Reader) bool {
+		c := cardIn(r, probeTimeout)
+		defer func() { _ = c.Close() }()
+		return c.mayBeUICC(r)
+	})
 	if err != nil {
 		return nil, err
 	}
-	c := &Card{reader: reader.Name, establish: establish, busyTimeout: busyTimeout, response: make([]byte, maxMessage)}
+	c := cardIn(reader, busyTimeout)
 	if err := c.connect(); err != nil {
 		return nil, c.named(err)
 	}
@@ -83,6 +95,13 @@ func (c *Card) ATR() ([]byte, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return bytes.Clone(c.atr), nil
+}
+
+// Link reports the protocol, which is T=0 if the card has it and no other program has settled on T=1.
+func (c *Card) Link() apdu.Link {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return apdu.Link{Protocol: c.protocol}
 }
 
 // Transmit sends one command and returns the response with its status word.
@@ -194,73 +213,6 @@ func (c *Card) call(f func() error) error {
 		c.drop()
 	}
 	return c.named(err)
-}
-
-func (c *Card) connect() error {
-	s, err := c.establish()
-	if err != nil {
-		return err
-	}
-	c.service = s
-	err = c.wait(func() error { return s.connect(c.reader) })
-	if err == nil {
-		err = c.resume()
-	}
-	if err != nil {
-		c.drop()
-	}
-	return err
-}
-
-func (c *Card) reconnect(reset bool) error {
-	s := c.service
-	if c.transactions > 0 {
-		// Systems differ on whether a transaction outlives a reset, so it is
-		// ended here if it still exists, and begun again.
-		_ = s.end()
-	}
-	if err := c.wait(func() error { return s.reconnect(reset) }); err != nil {
-		return err
-	}
-	return c.resume()
-}
-
-// resume restores what a new connection lacks.
-func (c *Card) resume() (err error) {
-	if c.transactions > 0 {
-		if err := c.wait(c.service.begin); err != nil {
-			return err
-		}
-	}
-	_, c.atr, err = c.service.readerState(c.reader)
-	return err
-}
-
-// wait runs a call that blocks for as long as another program holds a
-// transaction. PC/SC cannot cancel it, so a call that takes too long is left
-// to release its context when it returns.
-func (c *Card) wait(f func() error) error {
-	done := make(chan error, 1)
-	go func() { done <- f() }()
-	select {
-	case err := <-done:
-		return err
-	case <-time.After(c.busyTimeout):
-		abandoned := c.service
-		c.service = nil
-		go func() {
-			<-done //nolint:errcheck // nobody waits for it any more
-			abandoned.release()
-		}()
-		return errSharing
-	}
-}
-
-func (c *Card) drop() {
-	if c.service != nil {
-		c.service.release()
-		c.service = nil
-	}
 }
 
 func (c *Card) named(err error) error {

@@ -1,4 +1,4 @@
-//go:build linux || darwin || windows
+//go:build (linux || darwin || windows) && !nopcsc
 
 package pcsc
 
@@ -9,18 +9,21 @@ import (
 	"unsafe"
 
 	"github.com/ebitengine/purego"
+
+	"example.com/gbau/apdu"
 )
 
 const (
 	scopeSystem = 2
 	shareShared = 2
-	protocolAny = 1 | 2 // T=0 or T=1
 	leaveCard   = 0
 	resetCard   = 1
 
 	maxReaderList = 64 << 10
 	maxReaderName = 512
 )
+
+var protocolBits = map[apdu.Protocol]uintptr{apdu.T0: 1, apdu.T1: 2}
 
 // library holds the addresses of the PC/SC functions.
 type library struct {
@@ -128,21 +131,23 @@ func (s *system) readerState(name string) (uint32, []byte, error) {
 	return uint32(state.eventState), state.atr[:min(state.atrLength, dword(len(state.atr)))], nil
 }
 
-func (s *system) connect(name string) error { return s.connectAs(name, shareShared) }
+func (s *system) connect(name string, protocol apdu.Protocol) error {
+	return s.connectAs(name, shareShared, protocol)
+}
 
-func (s *system) connectAs(name string, share uintptr) error {
+func (s *system) connectAs(name string, share uintptr, protocol apdu.Protocol) error {
 	err := check(purego.SyscallN(s.lib.connect, uintptr(s.context), uintptr(unsafe.Pointer(&encodeText(name + "\x00")[0])),
-		share, protocolAny, uintptr(unsafe.Pointer(&s.card)), uintptr(unsafe.Pointer(&s.request.protocol))))
+		share, protocolBits[protocol], uintptr(unsafe.Pointer(&s.card)), uintptr(unsafe.Pointer(&s.request.protocol))))
 	s.connected = err == nil
 	return err
 }
 
-func (s *system) reconnect(reset bool) error {
+func (s *system) reconnect(reset bool, protocol apdu.Protocol) error {
 	disposition := uintptr(leaveCard)
 	if reset {
 		disposition = resetCard
 	}
-	return check(purego.SyscallN(s.lib.reconnect, uintptr(s.card), shareShared, protocolAny, disposition,
+	return check(purego.SyscallN(s.lib.reconnect, uintptr(s.card), shareShared, protocolBits[protocol], disposition,
 		uintptr(unsafe.Pointer(&s.request.protocol))))
 }
 
@@ -179,4 +184,12 @@ func (s *system) release() {
 		_, _, _ = purego.SyscallN(s.lib.disconnect, uintptr(s.card), leaveCard)
 	}
 	_, _, _ = purego.SyscallN(s.lib.release, uintptr(s.context))
+}
+
+// check reads the low 32 bits of a result, since LONG differs in size by system.
+func check(result, _, _ uintptr) error {
+	if code := returnCode(result); code != 0 {
+		return code
+	}
+	return nil
 }

@@ -1,3 +1,5 @@
+//go:build !nopcsc
+
 package pcsc
 
 // pcsc-lite defines DWORD and its handles as C longs.

@@ -1,9 +1,12 @@
+//go:build !nopcsc
+
 package pcsc
 
 import (
 	"context"
 	"os/exec"
 	"testing"
+	"time"
 	"unsafe"
 
 	"github.com/stretchr/testify/assert"
@@ -35,8 +38,18 @@ func TestLayoutIsThatOfPCSCLite(t *testing.T) {
 // insert puts a new card into a virtual reader, and returns the function that pulls it.
 func insert(t *testing.T, slot int, imsi gba.IMSI) (pull func()) {
 	t.Helper()
+	return insertCard(t, slot, newCard(t, imsi))
+}
+
+func newCard(t *testing.T, imsi gba.IMSI) *card.Card {
+	t.Helper()
 	c, err := card.New(card.Config{IMSI: imsi, Keys: testenv.Keys(), PIN: "0123"})
 	require.NoError(t, err)
+	return c
+}
+
+func insertCard(t *testing.T, slot int, c apdu.Transmitter) (pull func()) {
+	t.Helper()
 	ctx, cancel := context.WithCancel(t.Context())
 	go func() { _ = vpcd.Serve(ctx, c, vpcd.Config{Address: []string{testenv.VPCD0, testenv.VPCD1}[slot]}) }()
 	await := func(present bool) {
@@ -130,19 +143,20 @@ func TestWithPCSCD(t *testing.T) {
 	require.ErrorIs(t, err, apdu.ErrRemoved)
 	assert.EqualValues(t, "001010000000002", imsiOf(t, c))
 
-	t.Log("a card that another program holds exclusively is listed, and passed over")
+	t.Log("a card that another program holds exclusively is listed, and still counts")
 	insert(t, 0, "001010000000003")
 	release := holdExclusively(t, testenv.Reader0)
 	readers, err := Readers()
 	require.NoError(t, err)
 	assert.Equal(t, []bool{true, false}, []bool{readers[0].Busy, readers[1].Busy})
-	_, err = Open("0")
+	_, err = open(establish, "0", time.Second)
 	require.ErrorContains(t, err, "busy in another program")
-	free, err := Open("")
+	_, err = Open("")
+	require.ErrorContains(t, err, "may be UICCs")
+	time.AfterFunc(300*time.Millisecond, release)
+	freed, err := open(establish, "0", testenv.Patience)
 	require.NoError(t, err)
-	assert.Equal(t, testenv.Reader1, free.Reader())
-	require.NoError(t, free.Close())
-	release()
+	require.NoError(t, freed.Close())
 
 	pull()
 	for range 2 {
@@ -154,11 +168,54 @@ func TestWithPCSCD(t *testing.T) {
 	require.ErrorIs(t, err, apdu.ErrUnavailable)
 }
 
+func TestCardsOfOtherKindsWithPCSCD(t *testing.T) {
+	testenv.Need(t, "pcscd")
+	if !testenv.Namespace(t) {
+		return
+	}
+	testenv.PCSCD(t)
+	use := func(reader string, protocol apdu.Protocol) {
+		t.Helper()
+		c, err := Open("")
+		require.NoError(t, err)
+		defer c.Close()
+		require.NoError(t, c.Reset())
+		assert.Equal(t, reader, c.Reader())
+		assert.Equal(t, protocol, c.Link().Protocol)
+		assert.EqualValues(t, testenv.IMSI, imsiOf(t, c))
+	}
+
+	t.Log("a security key in the first reader is passed over, and a card with both protocols speaks T=0")
+	key := testenv.Bend(nil).Answer("", "6D00")
+	pullKey := insertCard(t, 0, testenv.WithATR{Transmitter: key, Hex: testenv.ATRSecurityKey})
+	pull := insertCard(t, 1, testenv.WithATR{Transmitter: newCard(t, testenv.IMSI), Hex: testenv.ATRBoth})
+	use(testenv.Reader1, apdu.T0)
+	assert.Zero(t, key.Count("0020"))
+	pull()
+
+	t.Log("a strict card with T=1 alone gets no command that it must refuse")
+	strict := testenv.StrictT1(newCard(t, testenv.IMSI))
+	insertCard(t, 1, testenv.WithATR{Hex: testenv.ATRT1, Transmitter: testenv.TransmitFunc(func(command []byte) ([]byte, error) {
+		response, err := strict(command)
+		assert.NotEqual(t, testenv.Hex("6700"), response, "%X", command)
+		return response, err
+	})})
+	use(testenv.Reader1, apdu.T1)
+	pullKey()
+
+	t.Log("a second UICC counts whatever its ATR, and is sent only STATUS")
+	second := testenv.Bend(newCard(t, "001010000000002"))
+	insertCard(t, 0, testenv.WithATR{Transmitter: second, Hex: testenv.ATRSecurityKey})
+	_, err := Open("")
+	require.ErrorContains(t, err, `0 "Virtual PCD 00 00", 1 "Virtual PCD 00 01"`)
+	assert.Equal(t, second.Count(""), second.Count("80F2"))
+}
+
 func holdExclusively(t *testing.T, reader string) (release func()) {
 	t.Helper()
 	s, err := establish()
 	require.NoError(t, err)
 	const shareExclusive = 1
-	require.NoError(t, s.(*system).connectAs(reader, shareExclusive))
+	require.NoError(t, s.(*system).connectAs(reader, shareExclusive, apdu.T0))
 	return s.release
 }

@@ -1,4 +1,4 @@
-//go:build !linux && !darwin && !windows
+//go:build nopcsc || !(linux || darwin || windows)
 
 package pcsc
 
@@ -8,5 +8,6 @@ const (
 )
 
 func establish() (service, error) {
-	return nil, unavailable("PC/SC readers are supported on Linux, macOS and Windows only")
+	return nil, unavailable("this build has no PC/SC support, so it cannot use a reader; " +
+		"take the ordinary build for Linux, macOS or Windows (without the tag nopcsc), or use a modem or a card file")
 }

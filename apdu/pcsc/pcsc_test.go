@@ -23,30 +23,100 @@ func TestChoose(t *testing.T) {
 		{Name: "OMNIKEY 3121 00 01", Present: true, ATR: atr},
 		{Name: "Other 00 00", Present: true, ATR: atr},
 	}
-	for selector, want := range map[string]int{"": 3, "2": 2, "1": 1, "omnikey": 3, "3121": 3, "OMNIKEY 3121 00 00": 2, "yubi": 1} {
-		got, err := choose(readers, selector)
+	uiccIn := func(part string) func(Reader) bool {
+		return func(r Reader) bool { return strings.Contains(r.Name, part) }
+	}
+	for selector, want := range map[string]int{"": 4, "2": 2, "1": 1, "omnikey": 3, "3121": 3, "OMNIKEY 3121 00 00": 2, "yubi": 1} {
+		got, err := choose(readers, selector, uiccIn("Other"))
 		require.NoError(t, err, selector)
 		assert.Equal(t, readers[want].Name, got.Name, selector)
 	}
 	for selector, want := range map[string]string{
-		"5": "no reader matches", "31": "no reader matches", "gemalto": `4 "Other 00 00"`,
+		"5": "no reader matches", "31": "no reader matches", "gemalto": `4 "Other 00 00"`, "": "may be UICCs",
 		"00 0": "several readers with cards", "3121 00 00": `no card in "OMNIKEY 3121 00 00"`,
 	} {
-		_, err := choose(readers, selector)
+		_, err := choose(readers, selector, uiccIn("O"))
 		require.ErrorIs(t, err, apdu.ErrUnavailable, selector)
 		assert.ErrorContains(t, err, want, selector)
 	}
-	_, err := choose(nil, "")
+	_, err := choose(readers, "", uiccIn("none"))
+	require.ErrorContains(t, err, "none is a UICC")
+	only, err := choose(readers[2:4], "", nil)
+	require.NoError(t, err, "an only card is not examined")
+	assert.Equal(t, readers[3].Name, only.Name)
+	_, err = choose(nil, "", nil)
 	require.ErrorIs(t, err, apdu.ErrUnavailable)
 	assert.ErrorContains(t, err, "no smart card reader found")
 }
 
+func TestOnlyAnATRWithoutT0AndT15RulesOutAUICC(t *testing.T) {
+	for atr, want := range map[string]bool{
+		"3B 9F 96 80 1F 87 80 31 E0 73 FE 21 1B 67 4A 4C 75 30 34 05 4B A9":    true,
+		"3B FD 13 00 00 81 31 FE 15 80 73 C0 21 C0 57 59 75 62 69 4B 65 79 40": false,
+		"3B 00": true, "3B": true, "3B F0": true, testenv.ATRT1: true, testenv.ATRBoth: true, testenv.ATRSecurityKey: false,
+	} {
+		assert.Equal(t, want, atrMayBeUICC(testenv.Hex(atr)), atr)
+	}
+}
+
+func TestOneProtocolIsOfferedAtATime(t *testing.T) {
+	for refusal, want := range map[error][]apdu.Protocol{nil: {apdu.T0, apdu.T0}, errProtocol: {apdu.T0, apdu.T1, apdu.T1}} {
+		f := &fakeService{fail: map[string]error{"connect": refusal}}
+		c, err := open(func() (service, error) { return f, nil }, "", testenv.Patience)
+		require.NoError(t, err)
+		require.NoError(t, c.Reset())
+		assert.Equal(t, want, f.offered)
+		assert.Equal(t, want[1], c.Link().Protocol)
+	}
+}
+
+func TestFailuresOfConnectSayWhatToDo(t *testing.T) {
+	for code, want := range map[returnCode]string{
+		errUnpoweredCard:  "which way round",
+		errSecurity:       "use sudo",
+		errServiceStopped: "same version of pcsc-lite",
+		errDataLost:       "did not answer",
+		errDeviceFailure:  "did not answer",
+	} {
+		f := &fakeService{fail: map[string]error{"connect": code}}
+		_, err := open(func() (service, error) { return f, nil }, "", testenv.Patience)
+		require.ErrorIs(t, err, apdu.ErrUnavailable)
+		require.NotErrorIs(t, err, apdu.ErrReset)
+		assert.ErrorContains(t, err, want)
+	}
+}
+
+// heldUntil is a service whose card another program holds exclusively.
+type heldUntil struct {
+	*fakeService
+	free time.Time
+}
+
+func (h heldUntil) connect(string, apdu.Protocol) error {
+	if time.Now().Before(h.free) {
+		return errSharing
+	}
+	return nil
+}
+
+func TestAnExclusiveHolderIsWaitedFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		for held, want := range map[time.Duration]error{14 * time.Second: nil, time.Minute: errSharing} {
+			start := time.Now()
+			_, err := open(func() (service, error) { return heldUntil{&fakeService{}, start.Add(held)}, nil }, "", busyTimeout)
+			require.ErrorIs(t, err, want)
+			assert.Equal(t, min(held, busyTimeout), time.Since(start))
+		}
+	})
+}
+
 // fakeService logs its calls, and fails those that it is told to, once each.
 type fakeService struct {
-	mu    sync.Mutex
-	calls []string
-	fail  map[string]error
-	held  chan struct{} // if not nil, begin waits for it
+	mu      sync.Mutex
+	calls   []string
+	fail    map[string]error
+	offered []apdu.Protocol
+	held    chan struct{} // if not nil, begin waits for it
 }
 
 func (f *fakeService) call(name string) error {
@@ -64,11 +134,19 @@ func (f *fakeService) log() string {
 }
 
 func (f *fakeService) readerNames() ([]string, error) { return []string{"broken", "good"}, nil }
-func (f *fakeService) connect(string) error           { return f.call("connect") }
-func (f *fakeService) reconnect(bool) error           { return f.call("reconnect") }
 func (f *fakeService) end() error                     { return f.call("end") }
 func (f *fakeService) status() error                  { return f.call("status") }
 func (f *fakeService) release()                       { _ = f.call("release") }
+
+func (f *fakeService) connect(_ string, protocol apdu.Protocol) error {
+	f.offered = append(f.offered, protocol)
+	return f.call("connect")
+}
+
+func (f *fakeService) reconnect(_ bool, protocol apdu.Protocol) error {
+	f.offered = append(f.offered, protocol)
+	return f.call("reconnect")
+}
 
 func (f *fakeService) begin() error {
 	if f.held != nil {

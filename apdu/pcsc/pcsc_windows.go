@@ -1,3 +1,5 @@
+//go:build !nopcsc
+
 package pcsc
 
 import (

@@ -74,6 +74,8 @@ type card struct {
 	probes   bool
 }
 
+func (c card) Link() apdu.Link { return apdu.LinkOf(c.next) }
+
 func (c card) Transmit(command []byte) ([]byte, error) {
 	e := Event{Kind: APDU, From: ME, To: UICC, Data: bytes.Clone(command), Probe: c.probes}
 	response, err := c.next.Transmit(command)

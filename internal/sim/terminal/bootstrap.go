@@ -2,6 +2,7 @@ package terminal
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 
 	"example.com/gbau/aka"
@@ -76,7 +77,7 @@ func (t *Terminal) StoreBootstrap(rand aka.RAND, btid gba.BTID, lifetime string)
 	case err == nil:
 		return stored, nil
 	case broken(err):
-		return stored, err
+		return notStored(stored, err)
 	}
 	return t.storePart(stored, whole, offset, err)
 }
@@ -106,14 +107,14 @@ func (t *Terminal) storePart(stored Stored, whole uicc.GBABP, offset int, refusa
 		}
 	}
 	stored.Problem = fmt.Sprintf("%s not stored on the card: EF_GBABP has %d bytes, and this bootstrap needs %d", lost, len(old), needed)
-	if !Refused(refusal) {
+	if !Refused(refusal) && !errors.Is(refusal, errTooLong) {
 		stored.Problem = fmt.Sprintf("%s not stored on the card: %v", lost, refusal)
 	}
 	return stored, nil
 }
 
 func notStored(stored Stored, err error) (Stored, error) {
-	if broken(err) {
+	if broken(err) && !filtered(err) {
 		return stored, err
 	}
 	stored.Problem = "the B-TID and the lifetime were not stored on the card: " + err.Error()

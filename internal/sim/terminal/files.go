@@ -22,16 +22,18 @@ func (t *Terminal) Read(f *uicc.File) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	var content []byte
-	if fcp.Structure != 0 {
-		content, err = t.readSized(min(fcp.Size, maxOffset))
-	} else {
-		content, err = t.readUnsized()
-	}
+	content, err := t.readCurrent(fcp)
 	if err != nil {
 		return nil, fmt.Errorf("reading %s: %w", f, err)
 	}
 	return content, nil
+}
+
+func (t *Terminal) readCurrent(fcp uicc.FCP) ([]byte, error) {
+	if fcp.Structure == 0 {
+		return t.readUnsized()
+	}
+	return t.readSized(min(fcp.Size, maxOffset))
 }
 
 func (t *Terminal) readSized(size int) ([]byte, error) {
@@ -88,34 +90,15 @@ func wrongSize(err error) bool {
 
 func (t *Terminal) readBinary(offset, n int) ([]byte, error) {
 	data, err := t.exchange(apdu.Command{INS: uicc.InsReadBinary, P1: byte(offset >> 8), P2: byte(offset), Le: n})
-	if len(data) > 0 && errors.Is(err, apdu.StatusEndOfFile) {
+	if endedEarly(data, err) {
 		return data, nil
 	}
 	return data, err
 }
 
-// Update writes into a transparent file.
-func (t *Terminal) Update(f *uicc.File, offset int, data []byte) error {
-	if err := t.selectWithoutFCP(f); err != nil {
-		return err
-	}
-	return t.updateCurrent(f, offset, data)
-}
-
-func (t *Terminal) updateCurrent(f *uicc.File, offset int, data []byte) error {
-	if offset+len(data) > maxOffset {
-		return fmt.Errorf("writing %s: no command reaches past byte %d", f, maxOffset)
-	}
-	for len(data) > 0 {
-		n := min(len(data), maxChunk)
-		c := apdu.Command{INS: uicc.InsUpdateBinary, P1: byte(offset >> 8), P2: byte(offset), Data: data[:n]}
-		if _, err := t.exchange(c); err != nil {
-			return fmt.Errorf("writing %s: %w", f, err)
-		}
-		offset += n
-		data = data[n:]
-	}
-	return nil
+// endedEarly reports that a card had fewer bytes than Le asked for, and has sent them.
+func endedEarly(data []byte, err error) bool {
+	return len(data) > 0 && errors.Is(err, apdu.StatusEndOfFile)
 }
 
 // Records yields a file's records in order. An error is the last thing yielded.
@@ -133,7 +116,7 @@ func (t *Terminal) Records(f *uicc.File) iter.Seq2[[]byte, error] {
 			if errors.Is(err, apdu.StatusRecordNotFound) {
 				return
 			}
-			if err != nil {
+			if err != nil && !endedEarly(record, err) {
 				yield(nil, fmt.Errorf("reading record %d of %s: %w", n, f, err))
 				return
 			}

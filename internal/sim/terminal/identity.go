@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"example.com/gbau/apdu"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/sim/uicc"
 )
@@ -129,4 +130,12 @@ func (t *Terminal) Mode() (gba.Mode, error) {
 		return gba.ModeU, nil
 	}
 	return gba.ModeME, nil
+}
+
+// AnnouncesGBAU reports whether an application is there and announces GBA_U. It sends no
+// PIN, so the answer for a locked application is no.
+func AnnouncesGBAU(card apdu.Transmitter, app gba.Application) bool {
+	t := Terminal{card: card, config: Config{Application: app}}
+	mode, err := t.Mode()
+	return err == nil && mode == gba.ModeU
 }

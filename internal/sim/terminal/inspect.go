@@ -43,7 +43,9 @@ func Inspect(card apdu.Transmitter, config Config) (*CardReport, error) {
 		second.config.Application = gba.USIM
 	}
 	other, err := second.inspect()
-	if broken(err) {
+	if filtered(err) && chosen != nil {
+		chosen.Warnings = append(chosen.Warnings, fmt.Sprintf("the %s could not be read: %v", second.App().Name, err))
+	} else if broken(err) {
 		return nil, err
 	}
 	report.GBAU = Capability{No, []string{"the card has no " + t.App().Name}}
@@ -81,7 +83,7 @@ func (t *Terminal) inspect() (*AppReport, error) {
 		return r, failure
 	}
 	r.GBAU = Capability{Yes, []string{}}
-	for _, step := range []func(*AppReport) error{t.inspectIdentity, t.inspectServices, t.inspectGBABP, t.inspectGBANL} {
+	for _, step := range []func(*AppReport) error{t.inspectIdentity, t.inspectServices, t.inspectGBABP, t.inspectGBANL, t.inspectSubscription} {
 		if err := step(r); broken(err) {
 			return nil, err
 		} else if err != nil {

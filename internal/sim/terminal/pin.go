@@ -2,7 +2,6 @@ package terminal
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"strings"
@@ -217,14 +216,6 @@ func (t *Terminal) filesLock() (lock, error) {
 func triesLeft(card apdu.Transmitter, cla, ins, reference byte) (tries int, verified bool, err error) {
 	status, err := probePIN(card, cla, ins, reference)
 	return triesIn(status), status.OK(), err
-}
-
-func probePIN(card apdu.Transmitter, cla, ins, reference byte) (apdu.Status, error) {
-	response, err := card.Transmit([]byte{cla, ins, 0, reference, 0})
-	if err != nil || len(response) != 2 {
-		return apdu.StatusTechnicalProblem, err
-	}
-	return apdu.Status(binary.BigEndian.Uint16(response)), nil
 }
 
 func triesIn(status apdu.Status) int {

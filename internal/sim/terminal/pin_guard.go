@@ -173,6 +173,8 @@ type watchedCard struct {
 	card  apdu.Transmitter
 }
 
+func (w watchedCard) Link() apdu.Link { return apdu.LinkOf(w.card) }
+
 func (w watchedCard) Transmit(command []byte) ([]byte, error) {
 	response, err := w.card.Transmit(command)
 	switch {

@@ -12,6 +12,9 @@ import (
 // ErrNoApplication reports a card without the application that was asked for.
 var ErrNoApplication = errors.New("no such application")
 
+// errNoMF is no LinkError, since GBA can do without the files of the MF.
+var errNoMF = errors.New("the modem does not let a command reach the MF")
+
 // Select finds the application and makes it current. It takes the first one
 // of its kind in EF_DIR that can be selected, and tries the start that all such
 // AIDs share (TS 31.102 5.1.1.1) only if there is none.
@@ -25,7 +28,7 @@ func (t *Terminal) Select() error {
 	app := t.App()
 	var listed error
 	for record, err := range t.Records(uicc.EFDIR) {
-		if err != nil && !Refused(err) {
+		if err != nil && !Refused(err) && !errors.Is(err, errNoMF) {
 			return err
 		}
 		entry, _ := uicc.ParseDIRRecord(record) // a damaged record must not hide the others
@@ -33,7 +36,7 @@ func (t *Terminal) Select() error {
 			continue
 		}
 		listed = t.selectApplication(entry.AID)
-		if !Refused(listed) {
+		if !Refused(listed) && !filtered(listed) {
 			return listed
 		}
 		// A failed SELECT changes nothing, so EF_DIR is still the current file.
@@ -42,6 +45,8 @@ func (t *Terminal) Select() error {
 	switch {
 	case !Refused(err):
 		return err
+	case filtered(listed):
+		return listed
 	case listed != nil:
 		return fmt.Errorf("%w: EF_DIR lists the %s, but selecting it gives %w", ErrNoApplication, app.Name, listed)
 	}
@@ -56,7 +61,7 @@ func (t *Terminal) selectApplication(aid []byte) error {
 	if fcp.Structure == 0 {
 		// STATUS is another way to the FCP, which names the PIN.
 		data, err := t.exchange(apdu.Command{CLA: 0x80, INS: uicc.InsStatus, Le: 256})
-		if broken(err) {
+		if broken(err) && !filtered(err) {
 			return err
 		}
 		fcp, _ = uicc.ParseFCP(data)
@@ -75,14 +80,16 @@ func (t *Terminal) selectApplication(aid []byte) error {
 func (t *Terminal) selectFCP(p1 byte, name []byte) (uicc.FCP, error) {
 	c := apdu.Command{INS: uicc.InsSelect, P1: p1, P2: uicc.SelectFCP, Data: name}
 	data, err := t.ask(c)
-	if err == nil && len(data) == 0 && !t.needsLe {
+	asUnderT1 := err == nil && len(data) == 0 || errors.Is(err, apdu.StatusWrongLength)
+	if asUnderT1 && t.protocol() == "" {
 		// Learn this from a SELECT, which can be repeated. An AUTHENTICATE cannot.
+		selected := err == nil
 		c.Le = 256
 		data, err = t.exchange(c)
-		if Refused(err) {
+		if selected && (Refused(err) || filtered(err)) {
 			return uicc.FCP{}, nil
 		}
-		t.needsLe = len(data) > 0
+		t.learntT1 = len(data) > 0
 	}
 	if err != nil && !errors.Is(err, apdu.ErrResponseLost) {
 		return uicc.FCP{}, err
@@ -136,10 +143,16 @@ func (t *Terminal) selectInApplication(fid uicc.FID, send selectFunc) (uicc.FCP,
 func (t *Terminal) selectInMF(fid uicc.FID, send selectFunc) (uicc.FCP, error) {
 	t.inside = false
 	fcp, err := send(uicc.SelectFromMF, fid.Bytes())
-	if err == nil || !Refused(err) {
-		return fcp, err
+	if err != nil && (Refused(err) || filtered(err)) { // not every card takes a path
+		fcp, err = t.selectStepwise(fid, send)
 	}
-	// Not every card takes a path.
+	if filtered(err) {
+		return fcp, errNoMF
+	}
+	return fcp, err
+}
+
+func (t *Terminal) selectStepwise(fid uicc.FID, send selectFunc) (uicc.FCP, error) {
 	if _, err := t.selectNoData(uicc.SelectByFID, uicc.FIDMF.Bytes()); err != nil {
 		return uicc.FCP{}, err
 	}
@@ -158,6 +171,9 @@ func (t *Terminal) enter() error {
 func (t *Terminal) Applications() ([]uicc.DIRRecord, error) {
 	var entries []uicc.DIRRecord
 	for record, err := range t.Records(uicc.EFDIR) {
+		if errors.Is(err, errNoMF) {
+			break
+		}
 		if err != nil {
 			return entries, err
 		}

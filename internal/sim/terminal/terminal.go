@@ -1,6 +1,7 @@
 package terminal
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 
@@ -31,7 +32,7 @@ type Terminal struct {
 	aid      [16]byte
 	aidSize  uint8
 	inside   bool // the current directory is the application
-	needsLe  bool // the card returns no data unless asked, as under T=1
+	learntT1 bool // the card has wanted an Le with its data
 	lock     lock
 	lockedBy uicc.Access
 }
@@ -110,9 +111,20 @@ func (t *Terminal) exchange(c apdu.Command) ([]byte, error) {
 	return data, err
 }
 
+// Link is the card's, with the protocol that the terminal has learnt if the card's tells none.
+func (l *link) Link() apdu.Link {
+	link := apdu.LinkOf(l.card)
+	if l.learntT1 {
+		link.Protocol = apdu.T1
+	}
+	return link
+}
+
+func (t *Terminal) protocol() apdu.Protocol { return (*link)(t).Link().Protocol }
+
 // ask sends a command that has data both ways.
 func (t *Terminal) ask(c apdu.Command) ([]byte, error) {
-	if t.needsLe {
+	if t.protocol() == apdu.T1 {
 		c.Le = 256
 	}
 	return t.exchange(c)
@@ -122,6 +134,20 @@ func (t *Terminal) ask(c apdu.Command) ([]byte, error) {
 func Refused(err error) bool {
 	_, refused := errors.AsType[apdu.Status](err)
 	return refused
+}
+
+// filtered reports whether a modem has refused one command, and may take the next.
+func filtered(err error) bool { return errors.Is(err, errors.ErrUnsupported) }
+
+// Dispensable reports whether err is a modem's refusal of a command that a Terminal can do
+// without, or can send in another way. If it turns out that it cannot, it returns an error.
+func Dispensable(command []byte, err error) bool {
+	if !filtered(err) {
+		return false
+	}
+	c, _ := apdu.Parse(command)
+	toMF := c.INS == uicc.InsSelect && (c.P1 == uicc.SelectFromMF || bytes.Equal(c.Data, uicc.FIDMF.Bytes()))
+	return toMF || c.INS == uicc.InsStatus || c.INS == uicc.InsUpdateBinary
 }
 
 // broken reports whether err ends the conversation with the card.

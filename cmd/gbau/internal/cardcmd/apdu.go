@@ -27,7 +27,7 @@ type apduFlags struct {
 }
 
 func NewAPDU() *cobra.Command {
-	var c apduFlags
+	c := apduFlags{card: flags.Card{AsWritten: true}}
 	cmd := &cobra.Command{
 		Use:   "apdu [SCRIPT]",
 		Short: "Send APDUs from a script or a prompt",

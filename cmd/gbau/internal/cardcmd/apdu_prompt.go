@@ -1,6 +1,7 @@
 package cardcmd
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -34,7 +35,7 @@ func promptForAPDUs(cmd *cobra.Command, runner *script.Runner, log *apduLog) err
 		io.Writer
 	}{in, cmd.ErrOrStderr()}, "apdu> ")
 	for pending := ""; cmd.Context().Err() == nil; {
-		line, err := editLine(int(in.Fd()), editor)
+		line, err := editLine(cmd.Context(), int(in.Fd()), editor)
 		if errors.Is(err, io.EOF) {
 			fmt.Fprintln(cmd.ErrOrStderr())
 			return nil
@@ -60,7 +61,8 @@ func promptForAPDUs(cmd *cobra.Command, runner *script.Runner, log *apduLog) err
 }
 
 // editLine keeps the terminal raw only while a line is typed, so that all other output stays ordinary.
-func editLine(fd int, editor *term.Terminal) (string, error) {
+// The end of ctx is the end of the input.
+func editLine(ctx context.Context, fd int, editor *term.Terminal) (string, error) {
 	before, err := term.MakeRaw(fd)
 	if err != nil {
 		return "", err
@@ -69,7 +71,19 @@ func editLine(fd int, editor *term.Terminal) (string, error) {
 	if width, height, err := term.GetSize(fd); err == nil && width > 0 {
 		_ = editor.SetSize(width, height)
 	}
-	return editor.ReadLine()
+	var line string
+	typed := make(chan error, 1)
+	go func() {
+		var err error
+		line, err = editor.ReadLine()
+		typed <- err
+	}()
+	select {
+	case err := <-typed:
+		return line, err
+	case <-ctx.Done():
+		return "", io.EOF
+	}
 }
 
 func runTyped(runner *script.Runner, typed string) error {

@@ -22,9 +22,13 @@ import (
 
 type infoResult struct {
 	*terminal.CardReport
-	Card  string   `json:"card"`
-	ATR   text.Hex `json:"atr,omitempty"`
-	Error string   `json:"error,omitempty"`
+	Card     string        `json:"card"`
+	ATR      text.Hex      `json:"atr,omitempty"`
+	Protocol apdu.Protocol `json:"protocol,omitempty"`
+	Route    string        `json:"route,omitempty"`
+	// Note says that the ISIM has the GBA_U that the USIM lacks.
+	Note  string `json:"note,omitempty"`
+	Error string `json:"error,omitempty"`
 }
 
 func NewInfo() *cobra.Command {
@@ -48,6 +52,9 @@ For a card file, --show-keys adds each stored Ks_int_NAF.`,
 			result, failure := inspectCard(cmd, &set, &recording)
 			if result.CardReport == nil {
 				return flags.AdviseOnCard(failure)
+			}
+			if !set.AppGiven() && onlyOnISIM(result.CardReport) {
+				result.Note = flags.ISIMHasGBAU
 			}
 			if failure != nil {
 				result.Error = failure.Error()
@@ -75,6 +82,8 @@ func inspectCard(cmd *cobra.Command, set *flags.Card, recording *recording.Flags
 	}
 	defer rec.Finish(&err)
 	result.Card = c.Place
+	result.Protocol = apdu.LinkOf(c.Link).Protocol
+	result.Route = c.Route
 	if reader, ok := c.Link.(apdu.ATRReader); ok {
 		result.ATR, err = reader.ATR()
 		if err != nil {
@@ -89,6 +98,12 @@ func inspectCard(cmd *cobra.Command, set *flags.Card, recording *recording.Flags
 		warnOfMissingFunctions(result.CardReport)
 	}
 	return result, err
+}
+
+func onlyOnISIM(report *terminal.CardReport) bool {
+	return report.GBAU.Answer == terminal.No && slices.ContainsFunc(report.Applications, func(app *terminal.AppReport) bool {
+		return app.Application == gba.ISIM && (app.GBAU.Answer == terminal.Yes || app.GBAU.Answer == terminal.Partly)
+	})
 }
 
 func addInternalKeys(report *terminal.CardReport, c *card.Card) {
@@ -124,7 +139,14 @@ func numbers(list []int) string { return strings.Trim(fmt.Sprint(list), "[]") }
 
 func printCardInfo(w io.Writer, r infoResult, chosen gba.Application) {
 	fields := capabilityFields("GBA_U on the "+cli.AppName(chosen), r.GBAU)
-	fields = append(fields, cli.NewField("Card", r.Card), cli.NewField("ATR", r.ATR.String()), cli.NewField("ICCID", r.ICCID))
+	fields = append(fields,
+		cli.NewField("  but", r.Note),
+		cli.NewField("Card", r.Card),
+		cli.NewField("Route", r.Route),
+		cli.NewField("ATR", r.ATR.String()),
+		cli.NewField("Protocol", string(r.Protocol)),
+		cli.NewField("ICCID", r.ICCID),
+	)
 	for _, entry := range r.Directory {
 		fields = append(fields, cli.NewField("EF_DIR", strings.TrimSpace(entry.AID.String()+" "+entry.Label)))
 	}

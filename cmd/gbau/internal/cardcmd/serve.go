@@ -1,6 +1,7 @@
 package cardcmd
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -76,6 +77,9 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	if opened.Software != nil {
 		link = watchedCard{opened.Software, log}
 	}
+	if opened.Route != "" {
+		link = filteredCard{link, log}
+	}
 	if err := vpcd.Serve(cmd.Context(), recording.Card(link), vpcd.Config{Address: f.address, Logger: log}); err != nil {
 		return err
 	}
@@ -92,6 +96,21 @@ func (c watchedCard) Transmit(command []byte) ([]byte, error) {
 	response, err := c.Card.Transmit(command)
 	if len(response) == 2 && apdu.Status(response[0])<<8|apdu.Status(response[1]) == apdu.StatusMemoryProblem {
 		c.log.Error("cannot save the card file", "error", c.Err())
+	}
+	return response, err
+}
+
+// filteredCard answers 6F00 to a command that a modem will not pass, so that one such command does not take the card out.
+type filteredCard struct {
+	apdu.Transmitter
+	log *slog.Logger
+}
+
+func (c filteredCard) Transmit(command []byte) ([]byte, error) {
+	response, err := c.Transmitter.Transmit(command)
+	if errors.Is(err, errors.ErrUnsupported) {
+		c.log.Warn("answering 6F00 in the card's place", "error", err)
+		return []byte{0x6F, 0x00}, nil
 	}
 	return response, err
 }

@@ -6,13 +6,11 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/apdu"
-	"example.com/gbau/apdu/modem"
 	"example.com/gbau/apdu/pcsc"
 	"example.com/gbau/card"
 	"example.com/gbau/cmd/gbau/internal/cli"
@@ -26,6 +24,10 @@ type Card struct {
 	App        gba.Application
 	pin        string
 	LastPINTry bool
+	// AsWritten is set by a command whose class bytes are the user's. In a modem it takes the basic channel if it can.
+	AsWritten bool
+
+	cmd *cobra.Command
 }
 
 // Add adds the flags to a command that cannot do without a card.
@@ -35,6 +37,7 @@ func (f *Card) Add(cmd *cobra.Command) {
 }
 
 func (f *Card) AddOptional(cmd *cobra.Command) {
+	f.cmd = cmd
 	set := cmd.Flags()
 	set.StringVar(&f.Name, "card", "", "the `CARD`: a card file, pcsc, pcsc:N, pcsc:PART-OF-NAME or at:DEVICE[@BAUD]")
 	set.TextVar(&f.App, "app", gba.USIM, "the `APPLICATION` on the card: usim or isim")
@@ -43,7 +46,10 @@ func (f *Card) AddOptional(cmd *cobra.Command) {
 	_ = cmd.RegisterFlagCompletionFunc("card", completeCard)
 }
 
-// TerminalConfig returns the application and the PIN. open has checked them.
+// AppGiven reports whether the user has chosen the application.
+func (f *Card) AppGiven() bool { return f.cmd.Flags().Changed("app") }
+
+// TerminalConfig returns the application and the PIN. Open has checked them.
 func (f *Card) TerminalConfig() terminal.Config {
 	return terminal.Config{Application: f.App, PIN: cmp.Or(f.pin, os.Getenv("GBAU_PIN")), LastPINTry: f.LastPINTry}
 }
@@ -57,13 +63,25 @@ type OpenedCard struct {
 	Software *card.Card
 	// Place names the file, the reader or the port.
 	Place string
+	// Route says how a modem passes commands on.
+	Route string
 }
 
-// Finish is Close for a defer. It adds to *err why a card file could not be saved.
+// Finish is Close for a defer. It adds to *err which reader has the card that
+// was refused, and why a card file could not be saved.
 func (c *OpenedCard) Finish(err *error) {
-	if closeErr := c.Close(); closeErr != nil {
+	if _, inReader := c.Link.(*pcsc.Card); inReader && mayBeAnotherCard(*err) {
+		*err = fmt.Errorf("reader %q: %w", c.Place, *err)
+	}
+	if closeErr := c.Close(); closeErr != nil && !errors.Is(*err, closeErr) {
 		*err = errors.Join(*err, closeErr)
 	}
+}
+
+// mayBeAnotherCard reports whether err is what a card gives that the user did not mean.
+func mayBeAnotherCard(err error) bool {
+	_, locked := errors.AsType[*terminal.PINError](err)
+	return locked || errors.Is(err, terminal.ErrNoApplication) || errors.Is(err, terminal.ErrNotUICC)
 }
 
 // Open opens the card. Its errors carry their exit status.
@@ -76,10 +94,13 @@ func (f *Card) Open() (*OpenedCard, error) {
 	case "pcsc":
 		return openReader(rest)
 	case "at":
-		return openModem(rest)
+		return f.openModem(rest)
 	}
 	if f.Name == "" {
 		return nil, cli.BadInput(errors.New("--card is empty: give a card file, pcsc or at:DEVICE"))
+	}
+	if meant := meantAs(f.Name); meant != "" {
+		return nil, cli.BadInput(fmt.Errorf("--card %q is not a card file\nDid you mean --card %s?", f.Name, meant)) //nolint:staticcheck // a question for the user
 	}
 	c, err := card.Open(f.Name)
 	if errors.Is(err, os.ErrNotExist) {
@@ -111,25 +132,8 @@ func openReader(selector string) (*OpenedCard, error) {
 	return &OpenedCard{Closer: c, Link: c, Place: c.Reader()}, nil
 }
 
-func openModem(port string) (*OpenedCard, error) {
-	var config modem.Config
-	device, speed, hasSpeed := strings.Cut(port, "@")
-	if hasSpeed {
-		var err error
-		config.Baud, err = strconv.Atoi(speed)
-		if err != nil || config.Baud <= 0 {
-			return nil, cli.BadInput(fmt.Errorf("%q is not a speed, as in at:/dev/ttyS0@9600", speed))
-		}
-	}
-	if device == "" {
-		return nil, cli.BadInput(errors.New("at: needs a serial port, as in at:/dev/ttyUSB2 or at:COM5"))
-	}
-	c, err := modem.Open(device, config)
-	if err != nil {
-		return nil, cli.Unreachable(err)
-	}
-	return &OpenedCard{Closer: c, Link: c, Place: device}, nil
-}
+// ISIMHasGBAU is for a user who has named no application, and whose USIM lacks GBA_U.
+const ISIMHasGBAU = "the ISIM has GBA_U: use it with --app isim"
 
 // cardAdvice is what to try next after the errors that any card can give.
 var cardAdvice = []struct {

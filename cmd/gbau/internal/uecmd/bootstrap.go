@@ -105,6 +105,10 @@ func runBootstrap(cmd *cobra.Command, set *ueFlags, id gba.NAFID) (result bootst
 		IMPI: b.IMPI, BTID: b.BTID, Lifetime: b.Lifetime, Mode: b.Mode, BSF: b.BSF,
 		UsedTMPI: b.UsedTMPI, Resynchronised: b.Resynchronised, Warnings: append([]string{}, b.Warnings...),
 	}
+	run.settled = run.settled || b.Mode == gba.ModeU
+	if run.onlyISIMHasGBAU(true) {
+		result.Warnings = append(result.Warnings, onlyOnISIM)
+	}
 	if id == "" {
 		return result, nil
 	}

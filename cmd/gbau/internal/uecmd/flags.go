@@ -3,6 +3,8 @@ package uecmd
 import (
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"net/http"
 	"time"
 
@@ -11,6 +13,8 @@ import (
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/flags"
 	"example.com/gbau/cmd/gbau/internal/recording"
+	"example.com/gbau/gba"
+	"example.com/gbau/internal/sim/terminal"
 	"example.com/gbau/ue"
 )
 
@@ -52,6 +56,9 @@ type ueRun struct {
 	flags  *ueFlags
 	card   *flags.OpenedCard
 	cancel context.CancelFunc
+	stderr io.Writer
+	// settled is set once there is nothing more to say about the choice of application.
+	settled bool
 }
 
 // start opens the card and makes the UE. Defer finish.
@@ -63,7 +70,7 @@ func (f *ueFlags) start(cmd *cobra.Command) (*ueRun, error) {
 	if err != nil {
 		return nil, cli.BadInput(err)
 	}
-	r := &ueRun{flags: f, transport: transport}
+	r := &ueRun{flags: f, transport: transport, stderr: cmd.ErrOrStderr(), settled: f.card.AppGiven() || f.config.NoGBAU}
 	r.card, err = f.card.Open()
 	if err != nil {
 		return nil, err
@@ -89,13 +96,34 @@ func (f *ueFlags) start(cmd *cobra.Command) (*ueRun, error) {
 	return r, nil
 }
 
+// onlyISIMHasGBAU looks at the other application if the USIM was taken by default, and says yes once.
+// Its commands are no part of the flow, so they are not recorded.
+func (r *ueRun) onlyISIMHasGBAU(usimLacksIt bool) bool {
+	if r.settled {
+		return false
+	}
+	r.settled = true
+	link := r.card.Link
+	return (usimLacksIt || !terminal.AnnouncesGBAU(link, gba.USIM)) && terminal.AnnouncesGBAU(link, gba.ISIM)
+}
+
 // finish closes everything, and adds the likely causes to a failure.
 func (r *ueRun) finish(err *error) {
+	_, lost := errors.AsType[*terminal.LinkError](*err)
+	useISIM := !lost && r.ctx.Err() == nil && r.onlyISIMHasGBAU(errors.Is(*err, terminal.ErrNoGBAU))
 	r.cancel()
 	r.transport.CloseIdleConnections()
 	if *err != nil {
 		*err = r.flags.advise(*err)
 	}
+	switch {
+	case useISIM && (*err == nil || errors.Is(*err, cli.ErrReported)):
+		fmt.Fprintln(r.stderr, "warning:", onlyOnISIM)
+	case useISIM:
+		*err = fmt.Errorf("%w\nNote: %s", *err, onlyOnISIM)
+	}
 	r.rec.Finish(err)
 	r.card.Finish(err)
 }
+
+const onlyOnISIM = "the USIM was taken, but only " + flags.ISIMHasGBAU

@@ -7,16 +7,25 @@ before:
     - scripts/release-extras {{ .Version }}
 
 builds:
-  - main: ./cmd/gbau
+  - &gbau
+    id: gbau
+    main: ./cmd/gbau
     env: [CGO_ENABLED=0]
-    goos: [linux, darwin, windows]
-    goarch: [amd64, arm64]
+    targets: [linux_amd64, linux_arm64, linux_arm_6, darwin_amd64, darwin_arm64, windows_amd64, windows_arm64]
     ldflags: ["-s -w -X example.com/gbau/cmd/gbau/internal/cli.version={{ .Version }}"]
     flags: [-trimpath]
     mod_timestamp: "{{ .CommitTimestamp }}"
+  # Loading the PC/SC library takes glibc. This program has no readers, and needs nothing.
+  - <<: *gbau
+    id: static
+    tags: [nopcsc]
+    targets: [linux_amd64, linux_arm64, linux_arm_6]
 
 archives:
-  - wrap_in_directory: true
+  - &archive
+    id: gbau
+    ids: [gbau]
+    wrap_in_directory: true
     format_overrides:
       - { goos: windows, formats: [zip] }
     files:
@@ -24,9 +33,14 @@ archives:
       - docs/*
       - { src: build/man/*, dst: man }
       - { src: build/completions/*, dst: completions }
+  - <<: *archive
+    id: static
+    ids: [static]
+    name_template: "{{ .ProjectName }}_{{ .Version }}_{{ .Os }}_{{ .Arch }}{{ with .Arm }}v{{ . }}{{ end }}_static"
 
 nfpms:
   - formats: [deb]
+    ids: [gbau]
     file_name_template: "{{ .ConventionalFileName }}"
     section: net
     maintainer: The gbau project <gbau@example.com>

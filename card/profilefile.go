@@ -62,7 +62,7 @@ func (p *Profile) apply(l *layout) error {
 			err = errors.New("it is listed twice")
 		}
 		if err != nil {
-			return fmt.Errorf("file %q: %w", entry.Path, err)
+			return fmt.Errorf("file %.80q: %w", entry.Path, err)
 		}
 		seen = append(seen, f)
 		total += f.records * f.recordLength
@@ -73,7 +73,7 @@ func (p *Profile) apply(l *layout) error {
 	// Services come last, since an entry may have replaced their table.
 	for i, f := range seen {
 		if err := f.claim(int(p.document.Files[i].Service)); err != nil {
-			return fmt.Errorf("file %q: %w", p.document.Files[i].Path, err)
+			return fmt.Errorf("file %.80q: %w", p.document.Files[i].Path, err)
 		}
 	}
 	if err := p.document.SUCI.apply(l); err != nil {
@@ -85,7 +85,7 @@ func (p *Profile) apply(l *layout) error {
 func (e profileFile) apply(l *layout) (*file, error) {
 	structure, known := structureNames[keySpelling.Replace(strings.ToLower(strings.TrimSpace(e.Type)))]
 	if e.Type != "" && !known {
-		return nil, fmt.Errorf("unknown type %q: use transparent, linear, cyclic or df", e.Type)
+		return nil, fmt.Errorf("unknown type %.40q: use transparent, linear, cyclic or df", e.Type)
 	}
 	f, err := e.locate(l, structure)
 	if err != nil {
@@ -231,7 +231,7 @@ func parseAccess(name string, unset uicc.Access) (uicc.Access, error) {
 	case name == "":
 		return unset, nil
 	case !known:
-		return access, fmt.Errorf("unknown access condition %q: use always, pin, pin2, adm or never", name)
+		return access, fmt.Errorf("unknown access condition %.40q: use always, pin, pin2, adm or never", name)
 	}
 	return access, nil
 }

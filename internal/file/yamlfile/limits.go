@@ -1,6 +1,7 @@
 package yamlfile
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,24 +11,53 @@ import (
 
 const (
 	// maxEntries bounds the parser's memory, which is some hundred bytes for each.
-	maxEntries = 200_000
+	maxEntries = 150_000
 	// maxKeys bounds one mapping, whose keys the library compares each with each.
 	maxKeys = 100
+	// maxDirectives bounds the lines such as %TAG, which it compares likewise.
+	maxDirectives = 100
+	// maxEmpty bounds the documents that cost a parser each, and give nothing.
+	maxEmpty = 10_000
 	// maxWeight bounds what aliases can multiply a small document into, in bytes.
 	maxWeight  = 16 << 20
 	nodeWeight = 16
 )
 
-// countEntries counts the marks that can start a list's item or a mapping's pair, before anything is parsed.
+// checkSize judges a document before it is parsed.
+func checkSize(source []byte) error {
+	if bytes.Count(source, []byte("\n%")) > maxDirectives {
+		return fmt.Errorf("the YAML document has more than %d directives", maxDirectives)
+	}
+	if countEntries(source) > maxEntries {
+		return fmt.Errorf("the YAML document has more than %d entries", maxEntries)
+	}
+	return nil
+}
+
+// countEntries counts the marks that can start a list's item, a key, a value or a comment.
 func countEntries(source []byte) int {
 	count := 0
+	inBraces := false // or after them
+	hasValue := false // since the last comma
 	for i, c := range source {
 		switch c {
-		case ',', '[', '{':
+		case '[', '{':
 			count++
+			inBraces = inBraces || c == '{'
+		case ',':
+			count++
+			if inBraces && !hasValue { // {a, b} has an empty value for each key
+				count++
+			}
+			hasValue = false
+		case '#':
+			if i > 0 && source[i-1] <= ' ' {
+				count++
+			}
 		case ':', '-', '?':
 			if i+1 < len(source) && strings.IndexByte(" \t\n\"'", source[i+1]) >= 0 {
 				count++
+				hasValue = true
 			}
 		}
 	}

@@ -28,7 +28,7 @@ func Each(r io.Reader, limit int, read func(root *yaml.Node) error) error {
 			if err := d.read(read); err != nil {
 				return err
 			}
-			d = document{source: d.source[:0], linesAbove: d.lastLine()}
+			d = document{source: d.source[:0], linesAbove: d.lastLine(), empty: d.empty}
 		}
 		d.add(line)
 		if len(d.source) > limit+1 {
@@ -55,6 +55,7 @@ var (
 type document struct {
 	source     []byte
 	linesAbove int
+	empty      int  // the documents so far that were empty
 	begun      bool // it holds more than comments and directives
 }
 
@@ -73,8 +74,8 @@ func (d *document) tooLong(limit int) error {
 }
 
 func (d *document) read(read func(*yaml.Node) error) error {
-	if countEntries(d.source) > maxEntries {
-		return fmt.Errorf("line %d: the YAML document has more than %d entries", d.linesAbove+1, maxEntries)
+	if err := checkSize(d.source); err != nil {
+		return fmt.Errorf("line %d: %w", d.linesAbove+1, err)
 	}
 	decoder := yaml.NewDecoder(bytes.NewReader(d.source))
 	for {
@@ -88,6 +89,10 @@ func (d *document) read(read func(*yaml.Node) error) error {
 			return d.syntaxError(err)
 		}
 		if len(parsed.Content) == 0 || IsNull(parsed.Content[0]) {
+			d.empty++
+			if d.empty > maxEmpty {
+				return fmt.Errorf("line %d: the file has more than %d empty YAML documents", d.lastLine(), maxEmpty)
+			}
 			continue
 		}
 		root := parsed.Content[0]

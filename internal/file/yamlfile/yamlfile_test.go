@@ -61,6 +61,9 @@ func TestRefusals(t *testing.T) {
 		{laughs.String() + "]", "aliases spelt out"},
 		{"a: &a [*a]", "an alias stands inside"},
 		{"a: [" + strings.Repeat("1,", maxEntries) + "]", "entries"},
+		{"{" + strings.Repeat("a,", maxEntries/2+1) + "}", "entries"},
+		{strings.Repeat("%TAG !a! b\n", 200), "directives"},
+		{strings.Repeat("---\n", maxEmpty+1), "empty YAML documents"},
 		{strings.Repeat("# a\n", limit/3), "longer than 1024 KiB"},
 		{strings.Repeat("a", 2*limit), "longer than 1024 KiB"},
 	} {

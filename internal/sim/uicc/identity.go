@@ -56,7 +56,7 @@ func ParseIMSI(b []byte) (string, error) {
 // EncodeICCID returns the content of EF_ICCID.
 func EncodeICCID(iccid string) ([]byte, error) {
 	if len(iccid) < 18 || len(iccid) > 20 || !isDigits(iccid) {
-		return nil, fmt.Errorf("ICCID %q: want 18 to 20 digits", iccid)
+		return nil, fmt.Errorf("ICCID %.40q: want 18 to 20 digits", iccid)
 	}
 	return swappedBCD(iccid, 10), nil
 }

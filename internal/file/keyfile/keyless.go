@@ -9,6 +9,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"example.com/gbau/aka"
 	"example.com/gbau/internal/file/text"
 )
@@ -132,6 +134,7 @@ var startOfItem = text.Pattern(`(?i)[;\s]+(sips?:|tel:|\+|\d{10}|[^\s;@=]+@)`)
 
 // listItems splits a cell, or a JSON list, that holds several identities.
 func listItems(s string) []string {
+	s = norm.NFC.String(s)
 	if strings.ContainsAny(s, "; \t\n") {
 		s = startOfItem().ReplaceAllString(s, "\n$1")
 	}

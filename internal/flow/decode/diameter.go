@@ -7,8 +7,11 @@ import (
 	"time"
 
 	"example.com/gbau/internal/flow/record"
+	"example.com/gbau/internal/wire/auc"
+	"example.com/gbau/internal/wire/cx"
 	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/swx"
 	"example.com/gbau/internal/wire/zh"
 	"example.com/gbau/internal/wire/zn"
 )
@@ -22,6 +25,12 @@ var applications = map[uint32]struct {
 }{
 	zh.Application.ID: {"Zh Multimedia-Auth", record.BSF, record.HSS},
 	zn.Application.ID: {"Zn Bootstrapping-Info", record.NAF, record.BSF},
+}
+
+// coreCommands are those that get vectors from an open core. They name no parties: others than a BSF send them too.
+var coreCommands = map[uint32]map[uint32]string{
+	swx.Application.ID: {auc.MultimediaAuth: "SWx Multimedia-Auth"},
+	cx.Application.ID:  {auc.MultimediaAuth: "Cx Multimedia-Auth", cx.UserAuthorization: "Cx User-Authorization"},
 }
 
 func diameterMessage(e record.Event) Message {
@@ -49,9 +58,12 @@ func diameterMessage(e record.Event) Message {
 // nameDiameterMessage sets the summary, and the parties if the recording has none.
 func nameDiameterMessage(m *Message, in *diameter.Inspection) {
 	app, known := applications[in.Application]
+	coreCommand := coreCommands[in.Application][in.Command]
 	switch {
 	case known:
 		m.Topic = app.command
+	case coreCommand != "":
+		m.Topic = coreCommand
 	case baseCommands[in.Command] != "":
 		m.Topic = baseCommands[in.Command]
 		m.Routine = true

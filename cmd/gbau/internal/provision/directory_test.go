@@ -69,6 +69,14 @@ func TestWhatAFileLeavesOutStays(t *testing.T) {
 	assert.Empty(t, stranger.IMSI)
 }
 
+func TestAccentsAreComposed(t *testing.T) {
+	d, err := readDirectory(t, "imsi,impi\n$I,zoe\u0308@ims.example\n")
+	require.NoError(t, err)
+	s := bsf.Subscriber{IMPI: "zo\u00eb@ims.example"}
+	d.Describe(&s)
+	assert.EqualValues(t, testenv.IMSI, s.IMSI)
+}
+
 func TestBadDirectoriesAreRefusedByPlace(t *testing.T) {
 	tooMany := "imsi,msisdn\n"
 	for i := range maxIdentities + 1 {

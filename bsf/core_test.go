@@ -10,11 +10,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -335,26 +331,14 @@ func TestBadCoreSettingsAreRefused(t *testing.T) {
 
 func TestTsharkDecodesSWxAndCx(t *testing.T) {
 	t.Parallel()
-	tshark := testenv.Need(t, "tshark")
-	var capture bytes.Buffer
-	var mu sync.Mutex
-	writer, err := record.NewCaptureWriter(&capture)
-	require.NoError(t, err)
-	recorder := record.New(func(e record.Event) {
-		mu.Lock()
-		defer mu.Unlock()
-		assert.NoError(t, writer.Write(e))
-	}, nil)
+	recorder, decode := recordForTshark(t)
 	for _, scheme := range []string{"swx", "cx"} {
 		r := imitate(t, open5GSCore).join(scheme, bsf.Config{SCSCF: realSCSCF, Dial: recorder.Dial(record.BSF, record.HSS, new(net.Dialer).DialContext)})
 		r.bootstrapCard(card.Config{SQN: 1 << 20}, gba.USIM)
 		require.NoError(t, r.Shutdown(t.Context()))
 	}
 
-	path := filepath.Join(t.TempDir(), "run.pcapng")
-	require.NoError(t, os.WriteFile(path, capture.Bytes(), 0o600))
-	decoded, err := exec.Command(tshark, "-n", "-r", path, "-V", "-Y", "diameter.flags.request == 1").Output()
-	require.NoError(t, err)
+	decoded := decode("-Y", "diameter.flags.request == 1")
 	for _, want := range []string{
 		fmt.Sprintf("3GPP SWx (%d)", swxID), fmt.Sprintf("3GPP Cx (%d)", cxID), "User-Authorization (300)", "Multimedia-Auth (303)",
 		"Visited-Network-Identifier(600)", "Public-Identity: sip:" + impi, "Server-Name: " + realSCSCF,

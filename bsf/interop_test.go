@@ -126,7 +126,8 @@ func TestFreeDiameterAsRelay(t *testing.T) {
 
 var tsharkFaults = regexp.MustCompile(`(?i).*(malformed|expert info \((error|warning|note)|unknown avp).*`)
 
-func TestTsharkFindsNothingMalformed(t *testing.T) {
+// recordForTshark returns a recorder, and a function that has tshark decode what it has recorded.
+func recordForTshark(t *testing.T) (*record.Recorder, func(args ...string) []byte) {
 	tshark := testenv.Need(t, "tshark")
 	var capture bytes.Buffer
 	var mu sync.Mutex
@@ -137,6 +138,17 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 		defer mu.Unlock()
 		assert.NoError(t, writer.Write(e))
 	}, nil)
+	return recorder, func(args ...string) []byte {
+		path := filepath.Join(t.TempDir(), "run.pcapng")
+		require.NoError(t, os.WriteFile(path, capture.Bytes(), 0o600))
+		decoded, err := exec.Command(tshark, append([]string{"-n", "-r", path, "-V"}, args...)...).Output()
+		require.NoError(t, err)
+		return decoded
+	}
+}
+
+func TestTsharkFindsNothingMalformed(t *testing.T) {
+	recorder, decode := recordForTshark(t)
 	dial := new(net.Dialer).DialContext
 
 	r := start(t, bsf.Config{Dial: recorder.Dial(record.BSF, record.HSS, dial)})
@@ -152,17 +164,14 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 		_, err := naf.Keys(t.Context(), &zn.Request{BTID: id, NAFID: nafID, Services: []string{"1"}, GBAU: true})
 		assert.Equal(t, id == btid, err == nil)
 	}
-	_, err = naf.Do(t.Context(), 303)
+	_, err := naf.Do(t.Context(), 303)
 	assert.EqualValues(t, diameter.CommandUnsupported, code(t, err))
 	_, err = naf.Do(t.Context(), 310, diameter.NAFID.Text(string(nafID)))
 	assert.EqualValues(t, diameter.MissingAVP, code(t, err))
 	require.NoError(t, naf.Close())
 	require.NoError(t, r.Shutdown(t.Context()))
 
-	path := filepath.Join(t.TempDir(), "run.pcapng")
-	require.NoError(t, os.WriteFile(path, capture.Bytes(), 0o600))
-	decoded, err := exec.Command(tshark, "-n", "-r", path, "-V").Output()
-	require.NoError(t, err)
+	decoded := decode()
 	for _, want := range []string{
 		"Capabilities-Exchange (257)", "Disconnect-Peer (282)", "Multimedia-Auth (303)", "-Info (310)", "SIP-Authorization(610)",
 		"UICC-Key-Material(406)", "Key-ExpiryTime: Jan  1, 2030 01:00:00", "(5401)", "(5403)", "(3001)", "Failed-AVP(279)",

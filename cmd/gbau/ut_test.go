@@ -35,10 +35,12 @@ const (
 )
 
 // utVectorSource starts what the BSF takes its vectors from, and returns the BSF's flags for it.
-// It knows the test subscriber, and no identity but those that the IMSI implies.
+// It knows the test subscriber, whose number is 15551230001.
 func utVectorSource(t *testing.T) []string {
-	db := databaseOfOne(t, filepath.Join(t.TempDir(), "hss.db"))
-	return []string{"--hss", startServer(t, "gbau", "hss", "serve", "--db", db, "--zh", anyPort).Zh}
+	testenv.StartOsmoHLR(t)
+	subscribers := filepath.Join(t.TempDir(), "subscribers.csv")
+	require.NoError(t, os.WriteFile(subscribers, []byte("imsi,msisdn\n"+testenv.IMSI+",15551230001\n"), 0o600))
+	return []string{"--hss", "gsup://" + testenv.OsmoHLRAddr, "--subscribers", subscribers}
 }
 
 // startKamailio returns the URL of an XCAP server. Call it inside Namespace.
@@ -172,6 +174,11 @@ func TestAndroidChangesCallForwardingInKamailio(t *testing.T) {
 	phone.expect(200, "PUT", rule+"/cp:conditions"+query, "<cp:conditions><rule-deactivated/></cp:conditions>")
 	assert.Contains(t, phone.expect(200, "GET", diversion, ""), "<rule-deactivated/>")
 	assert.Equal(t, 1, phone.logins, "nc passes from 00000009 to 00000010 without a new challenge")
+
+	phone.xui = "sip:+15551230001@ims.mnc001.mcc001.3gppnetwork.org"
+	phone.etag = ""
+	phone.expect(200, "PUT", "", simservs)
+	assert.Contains(t, phone.expect(200, "GET", diversion, ""), "<rule-deactivated/>")
 
 	phone.xui = "sip:+15550199:s3cret@ims.example"
 	assert.Contains(t, phone.expect(403, "GET", diversion, ""), "intended identity")

@@ -94,7 +94,7 @@ func (f *demoFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return flags.AdviseOnCard(err)
 	}
-	defer subject.finish(&err)
+	defer subject.card.FinishRun(&err)
 
 	rec.Messages() // what the probe sent stays out of the ladder
 	if !cli.WantsJSON(cmd) {

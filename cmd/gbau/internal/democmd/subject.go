@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/aka"
-	"example.com/gbau/apdu"
 	"example.com/gbau/card"
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/flags"
@@ -64,30 +63,13 @@ func (f *demoFlags) subject(cmd *cobra.Command, rec *recording.Recording) (*demo
 		err = s.chooseDialect()
 	}
 	if err != nil {
-		s.finish(&err)
+		s.card.FinishRun(&err)
 		return nil, err
 	}
-	if s.subscriber.Mode == gba.ModeME && !cmd.Flags().Changed("app") && isimHasGBAU(rec.Probes(s.card.Link)) {
-		s.warnings = append(s.warnings, "the USIM has no GBA_U, but the ISIM has: run that with --app isim")
+	if s.subscriber.Mode == gba.ModeME && !f.card.AppGiven() && terminal.AnnouncesGBAU(rec.Probes(s.card.Link), gba.ISIM) {
+		s.warnings = append(s.warnings, "the USIM was taken, but only "+flags.ISIMHasGBAU)
 	}
 	return s, nil
-}
-
-// isimHasGBAU sends no PIN, since the USIM's may be wrong there.
-func isimHasGBAU(link apdu.Transmitter) bool {
-	t, err := terminal.Open(link, terminal.Config{Application: gba.ISIM})
-	if err != nil {
-		return false
-	}
-	mode, err := t.Mode()
-	return err == nil && mode == gba.ModeU
-}
-
-// finish closes the card. If its file could not be saved, that is the cause of whatever else went wrong.
-func (s *demoSubject) finish(err *error) {
-	unsaved := s.card.SaveError()
-	s.card.Finish(err)
-	*err = cmp.Or(unsaved, *err)
 }
 
 func (f *demoFlags) makeCard(s *demoSubject) error {

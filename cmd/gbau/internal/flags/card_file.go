@@ -1,6 +1,7 @@
 package flags
 
 import (
+	"cmp"
 	"fmt"
 
 	"example.com/gbau/cmd/gbau/internal/cli"
@@ -13,4 +14,11 @@ func (c *OpenedCard) SaveError() error {
 	}
 	return cli.BadInput(fmt.Errorf("the card file %s cannot be saved: %w\n"+
 		"Make it writable, or copy it to a disk that has room", c.Place, c.Software.Err()))
+}
+
+// FinishRun is Finish for a run that tests the card. If its file could not be saved, that is the cause of whatever else went wrong.
+func (c *OpenedCard) FinishRun(err *error) {
+	unsaved := c.SaveError()
+	c.Finish(err)
+	*err = cmp.Or(unsaved, *err)
 }

@@ -74,7 +74,7 @@ func (f *checkFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	defer c.Finish(&err)
+	defer c.FinishRun(&err)
 	rec, err := f.record.Start(cmd, record.UICC, record.ME)
 	if err != nil {
 		return err

@@ -24,12 +24,14 @@ type Finding struct {
 	// Application is "usim" or "isim", or empty when it is not known.
 	Application string `json:"application,omitempty"`
 	Detail      string `json:"detail"`
-	// Expected and Actual are lower-case hex for people to read, set for failures and warnings.
+	// Expected and Actual are for people to read: lower-case hex, or the text of HTTP. They are set for failures and warnings.
 	// A byte that is hidden because it belongs to a key reads "**"; one that may have any value, "..".
 	Expected string `json:"expected,omitempty"`
 	Actual   string `json:"actual,omitempty"`
-	// Exchange proves the verdict. It counts those of the check or the recording from 1, and is 0 for a skip.
+	// Exchange or else Message proves the verdict; a skip has neither. Exchange counts the card
+	// exchanges of the check or the recording from 1, and Message its HTTP and Diameter messages.
 	Exchange int `json:"exchange,omitempty"`
+	Message  int `json:"message,omitempty"`
 }
 
 var verdicts = map[evidence.Grade]Verdict{
@@ -39,7 +41,13 @@ var verdicts = map[evidence.Grade]Verdict{
 	evidence.Failed:    Fail,
 }
 
-var parties = map[Side]record.Party{SideCard: record.UICC, SideME: record.ME}
+var parties = map[Side]record.Party{
+	SideCard: record.UICC,
+	SideME:   record.ME,
+	SideBSF:  record.BSF,
+	SideHSS:  record.HSS,
+	SideNAF:  record.NAF,
+}
 
 // finding reports a judgement on the rule. A side fails only by what it sent itself.
 func (r Rule) finding(j evidence.Judgement, showKeys bool) Finding {
@@ -52,6 +60,7 @@ func (r Rule) finding(j evidence.Judgement, showKeys bool) Finding {
 		Side:     r.Side,
 		Detail:   j.Detail(),
 		Exchange: j.Proof().Exchange(),
+		Message:  j.Proof().Message(),
 	}
 	if j.Grade() >= evidence.Warned {
 		f.Expected = j.Expected()

@@ -62,12 +62,7 @@ type TraceReport struct {
 // does not grow with the input. The error is for input that is no recording at all, or
 // one that is mostly unreadable. In that case the report is there too, and judges the rest.
 func Trace(recording io.Reader, config TraceConfig) (TraceReport, error) {
-	j := &flowJudge{config: config, applications: map[flowKey]*flowState{}}
-	j.report.Keys = KeysAbsent
-	j.report.Unreadable = []UnreadableLine{}
-	j.decoder = decode.Decoder{OnExchange: j.exchange, OnBreak: j.forget}
-	j.useKeys(config.Keys)
-
+	j := newFlowJudge(config)
 	err := tracefile.Read(recording, j)
 	if err != nil {
 		return TraceReport{}, err
@@ -94,6 +89,24 @@ type flowJudge struct {
 	applications map[flowKey]*flowState
 	epoch        int // counts resets and gaps
 	x            *decode.Exchange
+
+	bootstraps ubRuns
+}
+
+func newFlowJudge(config TraceConfig) *flowJudge {
+	j := &flowJudge{config: config, applications: map[flowKey]*flowState{}}
+	j.report.Keys = KeysAbsent
+	j.report.Unreadable = []UnreadableLine{}
+	j.decoder = decode.Decoder{
+		OnExchange: j.exchange,
+		OnBreak:    j.forget,
+		OnHTTP:     j.httpMessage,
+		OnDiameter: j.diameterMessage,
+	}
+	j.ledger.expect(recordedCardRules...)
+	j.ledger.expect(recordedTerminalRules...)
+	j.useKeys(config.Keys)
+	return j
 }
 
 // A flowKey names an application, or stands for whatever is on a channel when the recording does not show what is.
@@ -117,10 +130,6 @@ func (j *flowJudge) Event(e record.Event) {
 		}
 	case record.HTTP, record.Diameter:
 		j.understood++
-	}
-	// GBA_ME shows on Ub alone.
-	if e.Kind == record.HTTP && e.From == record.BSF && bytes.HasPrefix(e.Data, []byte("HTTP/1.1 200")) {
-		j.report.Bootstrapped = true
 	}
 	j.decoder.Event(e)
 }

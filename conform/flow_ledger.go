@@ -23,9 +23,27 @@ var recordedCardRules = []RuleID{
 	ruleReplacesNAF, ruleOrdinaryAKA, ruleAKARefusesMasked, ruleAKAKeepsKs, ruleSharesSQN,
 }
 
+// recordedTerminalRules are the terminal's rules that APDUs alone can show.
+var recordedTerminalRules = []RuleID{
+	ruleMEGBAContext, ruleMEOrdinaryContext, ruleMECommandFormat, ruleMEStoresBTID, ruleMEKeepsRAND, ruleMELifetime,
+}
+
 // A flowLedger folds any number of judgements into a few findings: for each
 // rule and application, the first of the gravest.
-type flowLedger struct{ entries map[ledgerKey]*ledgerEntry }
+type flowLedger struct {
+	entries  map[ledgerKey]*ledgerEntry
+	expected map[RuleID]bool
+}
+
+// expect has the rules reported as skipped, if nothing puts them to the test.
+func (l *flowLedger) expect(ids ...RuleID) {
+	if l.expected == nil {
+		l.expected = map[RuleID]bool{}
+	}
+	for _, id := range ids {
+		l.expected[id] = true
+	}
+}
 
 type ledgerKey struct {
 	id          RuleID
@@ -37,10 +55,10 @@ type ledgerEntry struct {
 	count int
 }
 
-// add notes a judgement on the application that x went to.
+// add notes a judgement on the application that x went to. A network message has no x.
 func (l *flowLedger) add(x *decode.Exchange, id RuleID, judgement evidence.Judgement) {
 	key := ledgerKey{id: id}
-	if x.App != nil {
+	if x != nil && x.App != nil {
 		key.application = strings.ToLower(x.App.Name)
 	}
 	if l.entries == nil {
@@ -57,20 +75,19 @@ func (l *flowLedger) add(x *decode.Exchange, id RuleID, judgement evidence.Judge
 	}
 }
 
-// findings lists the card's, then the terminal's. Unit is "line" or "packet".
+// findings lists them side by side. Unit is "line" or "packet".
 func (l *flowLedger) findings(unit string, showKeys bool) []Finding {
 	var all []Finding
 	for key, entry := range l.entries {
 		all = append(all, entry.findings(key, unit, showKeys)...)
 	}
 	for _, rule := range catalogue {
-		recorded := rule.Side == SideME || slices.Contains(recordedCardRules, rule.ID)
-		if recorded && !slices.ContainsFunc(all, func(f Finding) bool { return f.ID == rule.ID }) {
+		if l.expected[rule.ID] && !slices.ContainsFunc(all, func(f Finding) bool { return f.ID == rule.ID }) {
 			all = append(all, rule.finding(evidence.Skip("nothing in the recording puts this to the test"), false))
 		}
 	}
 	slices.SortStableFunc(all, func(a, b Finding) int {
-		return cmp.Or(cmp.Compare(a.Side, b.Side), cmp.Compare(b.Application, a.Application),
+		return cmp.Or(cmp.Compare(slices.Index(sides, a.Side), slices.Index(sides, b.Side)), cmp.Compare(b.Application, a.Application),
 			cmp.Compare(a.ID.index(), b.ID.index()), cmp.Compare(a.Exchange, b.Exchange))
 	})
 	return all

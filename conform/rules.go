@@ -5,11 +5,17 @@ import "slices"
 // Side says whose duty a rule is.
 type Side string
 
-// The two ends of the UICC-ME interface.
+// The parties of TS 33.220.
 const (
 	SideCard Side = "card"
 	SideME   Side = "me"
+	SideBSF  Side = "bsf"
+	SideHSS  Side = "hss"
+	SideNAF  Side = "naf"
 )
+
+// sides is the order of a report.
+var sides = []Side{SideCard, SideME, SideBSF, SideHSS, SideNAF}
 
 // RuleID names a rule. It never changes, so scripts may depend on it.
 type RuleID string

@@ -43,7 +43,7 @@ func Skip(format string, args ...any) Judgement {
 }
 
 func judge(grade Grade, proof Bytes, expected, format string, args []any) Judgement {
-	if proof.exchange == 0 {
+	if proof.exchange == 0 && proof.message == 0 {
 		return Skip("the answer that would show it was not seen")
 	}
 	return Judgement{grade: grade, detail: fmt.Sprintf(format, args...), expected: expected, proof: proof}

@@ -10,13 +10,18 @@ import (
 type Decoder struct {
 	OnMessage  func(Message)
 	OnExchange func(*Exchange)
+	// OnHTTP and OnDiameter get the messages that can be read, each after OnMessage.
+	OnHTTP     func(*HTTP)
+	OnDiameter func(*Diameter)
+	// OnLoss is called when network messages may be missing.
+	OnLoss func()
 	// OnBreak is called when the card is reset, and when it may have seen commands that were not recorded.
 	OnBreak func()
 
 	pending   *Exchange
 	exchanges int
 	channels  selections
-	httpPeer  record.Party
+	network   network
 	remarks   remarks
 }
 
@@ -29,8 +34,9 @@ func (d *Decoder) Event(e record.Event) {
 		d.apdu(newExchange(e))
 		return
 	}
-	// Diameter's watchdogs come at any time, even between a command and its GET RESPONSE.
-	if e.Kind != record.Diameter {
+	// Watchdogs and other clients come at any time, even between a command and its GET RESPONSE.
+	fetching := d.pending != nil && d.pending.Answered()
+	if e.Kind != record.Diameter && (e.Connection == 0 || !fetching) {
 		d.Flush()
 	}
 	switch e.Kind {
@@ -41,11 +47,11 @@ func (d *Decoder) Event(e record.Event) {
 	case record.Open:
 		d.open(e)
 	case record.Gap:
-		d.forgetSelections()
+		d.gap(e)
 	case record.HTTP:
-		d.emit(d.httpMessage(e))
+		d.httpEvent(e)
 	case record.Diameter:
-		d.emit(diameterMessage(e))
+		d.diameterEvent(e)
 	}
 }
 
@@ -119,6 +125,16 @@ func (d *Decoder) open(e record.Event) {
 	}
 	m.add(Text("session", e.Session), Hex("AID", e.Data).detail())
 	d.emit(m)
+}
+
+func (d *Decoder) gap(e record.Event) {
+	d.network.forget(e.Connection)
+	if d.OnLoss != nil {
+		d.OnLoss()
+	}
+	if e.Connection == 0 {
+		d.forgetSelections()
+	}
 }
 
 // forgetSelections follows a gap, since an unseen command may have changed them.

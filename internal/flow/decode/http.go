@@ -1,12 +1,9 @@
 package decode
 
 import (
-	"bufio"
 	"bytes"
-	"cmp"
 	"encoding/base64"
 	"encoding/xml"
-	"io"
 	"maps"
 	"net/http"
 	"slices"
@@ -22,42 +19,6 @@ import (
 const maxShownBody = 4 << 10
 
 var interfaceNames = map[record.Party]string{record.BSF: "Ub", record.NAF: "Ua"}
-
-// httpMessage decodes a request or a response. If the event names no parties,
-// a response is taken to come from the peer of the last request.
-func (d *Decoder) httpMessage(e record.Event) Message {
-	m := Message{From: e.From, To: e.To, Time: e.Time, Line: e.Line}
-	wire := bufio.NewReader(bytes.NewReader(e.Data))
-	if e.Failure != "" {
-		m.Summary = interfaceNames[e.From] + " no response"
-		m.Failed = true
-		m.add(Text("error", e.Failure))
-		return m
-	}
-	if bytes.HasPrefix(e.Data, []byte("HTTP/")) {
-		m.From = cmp.Or(e.From, d.httpPeer, record.NAF)
-		m.To = record.ME
-		if resp, err := http.ReadResponse(wire, nil); err == nil {
-			describeResponse(&m, resp, readBody(resp.Body))
-			return m
-		}
-	} else if req, err := http.ReadRequest(wire); err == nil {
-		m.From = record.ME
-		m.To = cmp.Or(e.To, record.PeerOf(req))
-		d.httpPeer = m.To
-		describeRequest(&m, req, readBody(req.Body))
-		return m
-	}
-	m.Summary = "HTTP message that cannot be read"
-	m.Failed = true
-	return m
-}
-
-func readBody(body io.ReadCloser) []byte {
-	defer body.Close()
-	data, _ := io.ReadAll(io.LimitReader(body, record.MaxBody)) // a body cut short is shown as far as it goes
-	return data
-}
 
 func describeRequest(m *Message, req *http.Request, body []byte) {
 	m.Summary = interfaceNames[m.To] + " " + req.Method + " " + ua.HidePasswords(req.URL.EscapedPath())
@@ -132,7 +93,7 @@ func addHeadersAndBody(m *Message, header http.Header, body []byte) {
 	for _, name := range slices.Sorted(maps.Keys(header)) {
 		for _, value := range header[name] {
 			f := withPasswords(name, value).detail()
-			if isSecretHeader(name, value) {
+			if IsSecretHeader(name, value) {
 				f = f.Secret()
 			}
 			m.add(f)
@@ -162,8 +123,8 @@ func withPasswords(name, value string) Field {
 	return f
 }
 
-// isSecretHeader finds credentials that a user added, which unlike a digest can be replayed.
-func isSecretHeader(name, value string) bool {
+// IsSecretHeader finds credentials that a user added, which unlike a digest can be replayed.
+func IsSecretHeader(name, value string) bool {
 	name = strings.ToLower(name)
 	if name == "authorization" {
 		return !strings.Contains(strings.ToLower(value), "username=")

@@ -29,6 +29,7 @@ type Message struct {
 	Time     time.Time
 	Line     int    // where in a file it was read, or 0
 	Exchange int    // the number of the card exchange that it draws, or 0
+	Number   int    // that of the HTTP or Diameter message that it draws, or 0
 	Summary  string // never holds a secret
 	Fields   []Field
 	Failed   bool

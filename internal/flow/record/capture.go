@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/gopacket/gopacket"
@@ -23,8 +24,14 @@ const (
 	versionFormat  = "gbau capture version %d"
 	tagEnd         = 0
 	tagDissector   = 12
-	probeMark      = " probe" // ends the first comment, where version 1 ignores further words
 	maxFailure     = 1000
+)
+
+// These may follow in a packet's first comment, where version 1 ignores further words.
+const (
+	connectionMark = " connection "
+	cutMark        = " cut"
+	probeMark      = " probe"
 )
 
 var dissectors = [...]string{APDU: "gsm_sim", Reset: "iso7816.atr", HTTP: "http", Diameter: "diameter"}
@@ -63,6 +70,12 @@ func (c *CaptureWriter) Write(e Event) error {
 	packet = append(packet, e.Response...)
 
 	comments := []string{fmt.Sprintf("%s > %s %d %d", e.From, e.To, len(e.Data), len(e.Response))}
+	if e.Connection != 0 {
+		comments[0] += connectionMark + strconv.FormatUint(e.Connection, 10)
+	}
+	if e.MayBeCut {
+		comments[0] += cutMark
+	}
 	if e.Probe {
 		comments[0] += probeMark
 	}
@@ -117,6 +130,10 @@ func ParsePacket(packet []byte, comments []string) (Event, error) {
 	e.To = to
 	e.Data = payload[:data:data]
 	e.Response = payload[size-response:]
+	if _, number, ok := strings.Cut(comments[0], connectionMark); ok {
+		_, _ = fmt.Sscan(number, &e.Connection) // it stays unknown, then
+	}
+	e.MayBeCut = strings.Contains(comments[0], cutMark)
 	e.Probe = strings.HasSuffix(comments[0], probeMark)
 	if len(comments) > 1 && response == 0 {
 		e.Failure = comments[1]

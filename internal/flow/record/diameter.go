@@ -30,7 +30,16 @@ func (r *Recorder) Dial(from, to Party, next DialFunc) DialFunc {
 		if err != nil {
 			return nil, err
 		}
-		return &conn{Conn: c, out: framer{recorder: r, from: from, to: to}, in: framer{recorder: r, from: to, to: from}}, nil
+		return r.conn(c, from, to), nil
+	}
+}
+
+func (r *Recorder) conn(c net.Conn, local, remote Party) net.Conn {
+	connection := r.connections.Add(1)
+	return &conn{
+		Conn: c,
+		out:  framer{recorder: r, connection: connection, from: local, to: remote},
+		in:   framer{recorder: r, connection: connection, from: remote, to: local},
 	}
 }
 
@@ -53,8 +62,9 @@ func (c *conn) Read(p []byte) (int, error) {
 
 // A framer cuts one direction of a stream into messages.
 type framer struct {
-	recorder *Recorder
-	from, to Party
+	recorder   *Recorder
+	connection uint64
+	from, to   Party
 
 	mu      sync.Mutex
 	pending []byte
@@ -78,7 +88,7 @@ func (f *framer) add(p []byte) {
 		if len(f.pending) < length {
 			return
 		}
-		f.recorder.emit(Event{Kind: Diameter, From: f.from, To: f.to, Data: bytes.Clone(f.pending[:length])})
+		f.recorder.emit(Event{Kind: Diameter, From: f.from, To: f.to, Connection: f.connection, Data: bytes.Clone(f.pending[:length])})
 		f.pending = f.pending[length:]
 	}
 }

@@ -31,15 +31,16 @@ type roundTripper struct {
 
 func (t *roundTripper) RoundTrip(req *http.Request) (*http.Response, error) {
 	peer := PeerOf(req)
+	connection := t.recorder.connections.Add(1)
 	req = req.Clone(req.Context())
 	var body []byte
 	body, req.Body = peek(req.Body)
 	start := fmt.Sprintf("%s %s HTTP/1.1\r\nHost: %s", cmp.Or(req.Method, http.MethodGet), req.URL.RequestURI(), cmp.Or(req.Host, req.URL.Host))
-	t.recorder.emit(Event{Kind: HTTP, From: ME, To: peer, Data: wire(start, req.Header, body, len(body) > 0)})
+	t.recorder.emit(Event{Kind: HTTP, From: ME, To: peer, Connection: connection, Data: wire(start, req.Header, body, len(body) > 0)})
 
 	resp, err := t.next.RoundTrip(req)
 	if err != nil {
-		t.recorder.emit(Event{Kind: HTTP, From: peer, To: ME, Failure: err.Error()})
+		t.recorder.emit(Event{Kind: HTTP, From: peer, To: ME, Connection: connection, Failure: err.Error()})
 		return nil, err
 	}
 	body = nil
@@ -47,7 +48,7 @@ func (t *roundTripper) RoundTrip(req *http.Request) (*http.Response, error) {
 		body, resp.Body = peek(resp.Body)
 	}
 	start = fmt.Sprintf("HTTP/1.1 %03d %s", resp.StatusCode, http.StatusText(resp.StatusCode))
-	t.recorder.emit(Event{Kind: HTTP, From: peer, To: ME, Data: wire(start, resp.Header, body, true)})
+	t.recorder.emit(Event{Kind: HTTP, From: peer, To: ME, Connection: connection, Data: wire(start, resp.Header, body, true)})
 	return resp, nil
 }
 

@@ -2,6 +2,7 @@ package record
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -35,7 +36,7 @@ const (
 	// Open says that a modem selected the application whose AID is in Data, for Session.
 	// Without a Session, it selected some file of its own accord.
 	Open
-	// Gap says that the card may have seen commands that the recording does not show.
+	// Gap says that the recording may lack something here: on one Connection, or else on any interface.
 	Gap
 )
 
@@ -49,9 +50,11 @@ type Event struct {
 	Response []byte
 	Session  string // the handle of a modem's logical channel, which the class byte does not show
 	Failure  string // why no answer came
-	// MayBeCut marks a read whose answer no length in the recording confirms, so that bytes of it may be lost.
+	// Connection is the same for a request and its answer on the network, or 0 if that is not known.
+	Connection uint64
+	// MayBeCut marks a read whose answer no length in the recording confirms, or an HTTP body that was not seen to its end.
 	MayBeCut bool
-	Probe    bool // gbau sent the command to test the card, so it says nothing about a terminal
+	Probe    bool // gbau sent it to test the card or the peer, so it says nothing about the sender
 }
 
 // A Recorder hands events to one sink, one at a time and in order.
@@ -60,6 +63,8 @@ type Recorder struct {
 	mu   sync.Mutex
 	sink func(Event)
 	now  func() time.Time
+
+	connections atomic.Uint64
 }
 
 // New returns a Recorder that calls sink, which may keep the events. A nil now means time.Now.

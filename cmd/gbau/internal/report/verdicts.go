@@ -18,6 +18,10 @@ var verdictStyles = map[conform.Verdict]lipgloss.Style{
 	conform.Pass: green, conform.Fail: red.Bold(true), conform.Warn: yellow, conform.Skip: faint,
 }
 
+var sideNames = map[conform.Side]string{
+	conform.SideCard: "Card", conform.SideME: "Terminal", conform.SideBSF: "BSF", conform.SideHSS: "HSS", conform.SideNAF: "NAF",
+}
+
 // A group is the findings on one side, and for a card on one application.
 type group struct {
 	Name     string
@@ -29,10 +33,7 @@ func groupFindings(findings []conform.Finding) []*group {
 	var groups []*group
 	byName := map[string]*group{}
 	for _, f := range findings {
-		name := "Card"
-		if f.Side == conform.SideME {
-			name = "Terminal"
-		}
+		name := sideNames[f.Side]
 		if f.Application != "" {
 			name += ", " + strings.ToUpper(f.Application)
 		}

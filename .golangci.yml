@@ -18,7 +18,7 @@ linters:
     - usestdlibvars
   settings:
     misspell:
-      ignore-rules: [ect, som]
+      ignore-rules: [adn, ect, som]
     staticcheck:
       checks: [all, -QF1001, -QF1008]
     forbidigo:

@@ -99,16 +99,24 @@ func (c *Card) personalise(config Config, stored twin) (err error) {
 	if err != nil {
 		return err
 	}
+	return c.layOut(config, profile, stored)
+}
+
+// layOut gives the card its files: a dump's, a stored twin's or the standard ones.
+func (c *Card) layOut(config Config, profile *Profile, stored twin) error {
 	shape, err := newShape(config)
 	switch {
 	case err != nil:
 		return err
 	case config.Dump != nil:
-		return c.becomeTwin(config, shape, profile)
+		err = c.becomeTwin(config, shape, profile)
 	case stored != nil:
 		c.layout, err = newTwinLayout(stored, shape, profile)
 	default:
 		c.layout, err = profile.layout(shape)
+	}
+	if err == nil && c.defect != nil && slices.ContainsFunc(c.layout.apps, func(app *application) bool { return app.gbabp == nil }) {
+		return errors.New("a fault needs GBA's files, which the twin lacks: add GBA to it")
 	}
 	return err
 }

@@ -121,7 +121,7 @@ func (l *layout) withFurtherServices(claimed uicc.Services) uicc.Services {
 			complete[declared.Service] = (soFar || !seen) && l.find(declared) != nil
 		}
 	}
-	table := append(claimed, make([]byte, max(0, uicc.USTSize-len(claimed)))...)
+	table := slices.Concat(claimed, make([]byte, max(0, uicc.USTSize-len(claimed))))
 	for service := range complete {
 		needed, hasNeed := uicc.USTPrerequisites[service]
 		if complete[service] && (!hasNeed || complete[needed] || claimed.Has(needed)) {

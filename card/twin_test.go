@@ -94,6 +94,15 @@ func TestTwinOfA2GSIM(t *testing.T) {
 	assert.ErrorContains(t, err, "needs a USIM")
 }
 
+func TestAFaultyTwinNeedsGBA(t *testing.T) {
+	dump, err := ReadDump(bytes.NewReader(contentOf(t, exportSample)))
+	require.NoError(t, err)
+	_, err = New(Config{Dump: dump, Fault: "no-gba-context"})
+	assert.ErrorContains(t, err, "add GBA")
+	_, err = New(Config{Dump: dump, Fault: "no-gba-context", AddGBA: true})
+	assert.NoError(t, err)
+}
+
 type realFile struct {
 	Path, FCP, Data string
 	Records         []string

@@ -12,6 +12,8 @@ import (
 
 const (
 	keywordDirectory = "# directory:"
+	keywordHeader    = "# RAW FCP Template:"
+	keywordVisited   = "# total files visited:"
 	keywordStopped   = "# Stopping early here"
 )
 
@@ -19,8 +21,8 @@ var errStopped = errors.New("pySim stopped early, so the dump is cut short; to u
 
 // exportReader follows a script, in which a block of comments and commands stands for each file.
 type exportReader struct {
+	listing
 	line    int
-	entries []*entry
 	current *entry // nil after the summary
 }
 
@@ -31,10 +33,9 @@ var exportLines = []struct {
 }{
 	{"# file:", (*exportReader).file},
 	{"# structure:", (*exportReader).structure},
-	{"# RAW FCP Template:", (*exportReader).header},
+	{keywordHeader, (*exportReader).header},
 	{"# bad file:", (*exportReader).badFile},
 	{"# Export summary", (*exportReader).summary},
-	{"# total files visited:", (*exportReader).summary},
 	{keywordStopped, func(*exportReader, string) error { return errStopped }},
 	{"select", (*exportReader).selected},
 	{"update_binary_decoded", (*exportReader).decoded},
@@ -46,23 +47,28 @@ var exportLines = []struct {
 }
 
 // readExport reads a script that starts at its first block, on that line.
-func readExport(script string, firstLine int) ([]*entry, error) {
+func readExport(script string, firstLine int) (listing, error) {
 	r := &exportReader{line: firstLine - 1}
 	for line := range strings.Lines(script) {
 		r.line++
 		if err := r.read(normalise(line)); err != nil {
-			return nil, atLine(r.line, err)
+			return listing{}, atLine(r.line, err)
 		}
 	}
 	if r.current != nil {
-		return nil, atLine(r.line, errors.New("the dump is cut short: it ends before its summary"))
+		return listing{}, atLine(r.line, errors.New("the dump is cut short: it ends before its summary"))
 	}
-	return r.entries, nil
+	return r.listing, nil
 }
 
 func (r *exportReader) read(line string) error {
 	if hasKeyword(line, keywordDirectory) {
 		return r.directory(line[len(keywordDirectory):])
+	}
+	if hasKeyword(line, keywordVisited) { // older summaries have no heading
+		visited, _ := strconv.Atoi(strings.TrimSpace(line[len(keywordVisited):])) // a count that is cut off checks nothing
+		r.visited += visited
+		return r.summary("")
 	}
 	if r.current == nil || line == "" {
 		return nil

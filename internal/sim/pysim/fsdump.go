@@ -30,10 +30,10 @@ type fsdumpFile struct {
 var errNotFSDump = errors.New(`this is JSON, but not a dump: fsdump writes an object "files" with an object for each file`)
 
 // readFSDump reads the JSON at the start of text, which is on that line.
-func readFSDump(text string, firstLine int) ([]*entry, error) {
+func readFSDump(text string, firstLine int) (listing, error) {
 	r := &fsdumpReader{Decoder: json.NewDecoder(strings.NewReader(text)), text: text, line: firstLine}
 	if err := r.checkSyntax(); err != nil {
-		return nil, err
+		return listing{}, err
 	}
 	err := r.object(func(name string) error {
 		if strings.EqualFold(name, "files") {
@@ -43,12 +43,12 @@ func readFSDump(text string, firstLine int) ([]*entry, error) {
 	})
 	switch {
 	case err != nil:
-		return nil, atLine(r.line, err)
+		return listing{}, atLine(r.line, err)
 	case len(r.entries) == 0:
-		return nil, atLine(firstLine, errNotFSDump)
+		return listing{}, atLine(firstLine, errNotFSDump)
 	}
 	findIdentifiers(r.entries)
-	return r.entries, nil
+	return listing{entries: r.entries}, nil
 }
 
 // checkSyntax comes first, since an error between tokens has no usable offset.

@@ -149,6 +149,7 @@ func TestWhatIsLeftOut(t *testing.T) {
 		"MF/DF.SYSTEM/EF.CHV1":            "3f00/a515/6f01",
 		"MF/DF.GSM/EF.X":                  "3f00/7f20/00ff",
 		"MF/DF.GSM/EF.OPc":                "3f00/7f20/0001",
+		"MF/DF.GSM/EF.Ki":                 "3f00/7f20/6f1b",
 		"MF/ADF.HPSIM/EF.IMSI":            "3f00/a000000087100a/6f07",
 		"MF/DF.GSM/EF.Y":                  "3f00/7f20/3f00",
 	} {
@@ -156,6 +157,11 @@ func TestWhatIsLeftOut(t *testing.T) {
 		assert.Equal(t, files, d.Files, name)
 		assert.Contains(t, paths(d.LeftOut), name)
 	}
+}
+
+func TestBlocksThatAreGoneAreCounted(t *testing.T) {
+	_, rest, _ := strings.Cut(sample(t, "export.script"), "# MF/EF.ICCID")
+	assert.Contains(t, read(t, rest).LeftOut, pysim.Note{Path: "MF", Reason: "the script lacks 4 of the 22 files that its summary counts"})
 }
 
 func TestKeysOfASysmoISIM(t *testing.T) {
@@ -172,7 +178,8 @@ func TestADamagedDumpIsRefusedWithItsLine(t *testing.T) {
 	export, fsdump := sample(t, "export.script"), sample(t, "fsdump.json")
 	const imsi = "080910108967452301"
 	lineOf := func(content, text string) string {
-		return fmt.Sprintf("line %d: ", 1+strings.Count(content[:strings.Index(content, text)], "\n"))
+		before, _, _ := strings.Cut(content, text)
+		return fmt.Sprintf("line %d: ", 1+strings.Count(before, "\n"))
 	}
 	for content, want := range map[string]string{
 		"":                                 "line 1: the file is empty",
@@ -195,6 +202,7 @@ func TestADamagedDumpIsRefusedWithItsLine(t *testing.T) {
 		replaced(t, fsdump, `"`+imsi+`"`, imsi):                                             lineOf(fsdump, imsi) + "the JSON is damaged",
 		replaced(t, fsdump, imsi, imsi[:16]):                                                lineOf(fsdump, imsi) + `"MF/DF.GSM/EF.IMSI" is damaged or cut short`,
 
+		"#\nupdate_record 3 000000\n" + export:           "line 2: the dump is cut short: it starts in the middle",
 		strings.Repeat("# directory: MF (3f00)\n", 2001): "line 2001: the dump has more than the limit of 2000 files",
 	} {
 		_, err := pysim.Read(strings.NewReader(content))
@@ -209,7 +217,8 @@ func TestADamagedDumpIsRefusedWithItsLine(t *testing.T) {
 
 func TestEveryCutIsRefused(t *testing.T) {
 	export, fsdump := sample(t, "export.script"), strings.TrimSpace(sample(t, "fsdump.json"))
-	for _, content := range []string{export[:strings.Index(export, "# Export summary")], fsdump} {
+	export, _, _ = strings.Cut(export, "# Export summary")
+	for _, content := range []string{export, fsdump} {
 		for end := len(content) - 1; end > 0; end -= 97 {
 			_, err := pysim.Read(strings.NewReader(content[:end]))
 			require.Error(t, err, end)

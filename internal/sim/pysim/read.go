@@ -1,6 +1,7 @@
 package pysim
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -47,6 +48,12 @@ type File struct {
 // Note names a file as pySim does, and says what happened to it.
 type Note struct{ Path, Reason string }
 
+// listing is a dump in either format.
+type listing struct {
+	entries []*entry
+	visited int // the files that a script's summary counts
+}
+
 // entry is a file as either format gives it.
 type entry struct {
 	line      int
@@ -67,8 +74,9 @@ type chunk struct {
 }
 
 var (
-	errDecoded = errors.New("the content is decoded and has no bytes, as with --json")
-	errTooMany = fmt.Errorf("the dump has more than the limit of %d files", maxEntries)
+	errNotADump = errors.New("this is not a dump: it is not JSON, and lacks the '# directory:' comments that give a script's identifiers")
+	errDecoded  = errors.New("the content is decoded and has no bytes, as with --json")
+	errTooMany  = fmt.Errorf("the dump has more than the limit of %d files", maxEntries)
 )
 
 // colourCode is in a dump that was saved from a terminal.
@@ -94,33 +102,42 @@ func Read(r io.Reader) (*Dump, error) {
 }
 
 func parse(content string) (*Dump, error) {
-	entries, err := readEntries(content)
+	list, err := readListing(content)
 	if err != nil {
 		return nil, err
 	}
-	return build(entries)
+	d, err := build(list.entries)
+	if missing := list.visited - len(list.entries); err == nil && missing > 0 {
+		d.LeftOut = append(d.LeftOut, Note{uicc.MF.Name, fmt.Sprintf("the script lacks %d of the %d files that its summary counts", missing, list.visited)})
+	}
+	return d, err
 }
 
-// readEntries passes over whatever pySim-shell printed before the dump.
-func readEntries(content string) ([]*entry, error) {
+// readListing passes over whatever pySim-shell printed before the dump.
+func readListing(content string) (listing, error) {
 	number := 0
+	stray := 0 // the first line that belongs in a block
 	rest := content
 	for line := range strings.Lines(content) {
 		number++
 		switch line := normalise(line); {
 		case strings.HasPrefix(line, "{"):
 			return readFSDump(rest, number)
+		case hasKeyword(line, keywordDirectory) && stray != 0:
+			return listing{}, atLine(stray, errors.New("the dump is cut short: it starts in the middle of a file"))
 		case hasKeyword(line, keywordDirectory):
 			return readExport(rest, number)
 		case hasKeyword(line, keywordStopped):
-			return nil, atLine(number, errStopped)
+			return listing{}, atLine(number, errStopped)
+		case hasKeyword(line, "update_"), hasKeyword(line, keywordHeader):
+			stray = cmp.Or(stray, number)
 		}
 		rest = rest[len(line):]
 	}
 	if strings.TrimSpace(content) == "" {
-		return nil, atLine(1, errors.New("the file is empty"))
+		return listing{}, atLine(1, errors.New("the file is empty"))
 	}
-	return nil, atLine(1, errors.New("this is not a dump: it is not JSON, and has none of the '# directory:' comments that give a script's identifiers"))
+	return listing{}, atLine(1, errNotADump)
 }
 
 // normalise leaves single spaces between a line's words.

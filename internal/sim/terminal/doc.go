@@ -8,5 +8,5 @@
 //   - identity.go: the IMSI, the IMPI and the service table (TS 31.102 4.2.2, 4.2.8, 4.2.18)
 //   - authenticate.go: AUTHENTICATE (TS 31.102 7.1); raw.go: the same with the answer uninterpreted
 //   - bootstrap.go: EF_GBABP and EF_GBANL (TS 31.102 5.2.20, 5.2.21)
-//   - inspect.go, report.go: what a card says about itself
+//   - inspect.go, subscription.go, report.go: what a card says about itself
 package terminal

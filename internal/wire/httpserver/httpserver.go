@@ -62,9 +62,7 @@ func New(handler http.Handler, logger *slog.Logger) *Server {
 // track holds the limit on connections. At the limit, one without an active
 // request makes room, so that silent clients cannot keep others out.
 func (s *Server) track(c net.Conn, state http.ConnState) {
-	if counted, ok := metered(c); ok && state != http.StateActive {
-		s.memory.enter(counted, inHeader, 0)
-	}
+	s.memory.track(c, state)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch _, known := s.conns[c]; {

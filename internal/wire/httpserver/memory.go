@@ -21,6 +21,7 @@ const (
 	headerByteCost = 24       // many short fields take far more room as a map than as text
 	fieldCost      = 128      // of a field that has been parsed, beside its text
 	bodyByteCost   = 2
+	usualRequest   = 2 << 10 // bytes
 	usualHeader    = 4 << 10 // the cost of a phone's fields, and more
 	usualHandshake = 2 << 10 // bytes of TLS that are not taken for a header
 )
@@ -136,6 +137,19 @@ func (b *budget) withConn(ctx context.Context, accepted net.Conn) context.Contex
 		c.handshake = usualHandshake
 	}
 	return context.WithValue(ctx, connKey{}, c)
+}
+
+// track ends a request's charge with the request.
+func (b *budget) track(accepted net.Conn, state http.ConnState) {
+	c, ok := metered(accepted)
+	if !ok {
+		return
+	}
+	c.deferred.Store(0)
+	if state != http.StateActive {
+		c.begun.Store(false)
+		b.enter(c, inHeader, 0)
+	}
 }
 
 // chargeHeader replaces the estimate of a header with what it has turned out to hold.

@@ -51,12 +51,15 @@ func TestTheLongestSilentRequestMakesRoom(t *testing.T) {
 		awaitCharged(t, s, 2)
 
 		assert.Equal(t, http.StatusOK, status(t, send(get)))
-		_, err := io.WriteString(second, rest)
-		require.NoError(t, err)
-		statuses := []int{status(t, second)}
-		_, _ = io.WriteString(first, rest)
-		statuses = append(statuses, status(t, first))
-		assert.ElementsMatch(t, []int{0, http.StatusOK}, statuses)
+		awaitCharged(t, s, 2) // a whole request displaces nobody
+
+		third := send(unfinished)
+		assert.Zero(t, status(t, first))
+		for _, c := range []net.Conn{second, third} {
+			_, err := io.WriteString(c, rest)
+			require.NoError(t, err)
+			assert.Equal(t, http.StatusOK, status(t, c))
+		}
 
 		awaitCharged(t, s, 0)
 		used, _ := s.memory.state()
@@ -75,7 +78,8 @@ func TestAnAuthenticatedRequestIsNotClosed(t *testing.T) {
 	send := start(t, s)
 	slow := send(unfinishedPUT)
 	<-entered
-	assert.Equal(t, http.StatusOK, status(t, send(get)))
+	send("GET / HTTP/1.1\r\n")
+	awaitCharged(t, s, 1)
 	_, err := io.WriteString(slow, "2")
 	require.NoError(t, err)
 	assert.Equal(t, http.StatusOK, status(t, slow))

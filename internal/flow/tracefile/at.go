@@ -22,7 +22,7 @@ var atFormat = logFormat{
 var (
 	atRequest  = pattern(`AT\+(CSIM|CGLA|CCHO|CRSM|CRLA|CFUN) *=(.*)`)
 	atResponse = pattern(`\+(CSIM|CGLA|CCHO|CRSM|CRLA):(.*)`)
-	atError    = pattern(`(?:^|[ \]])((?:\+CME )?ERROR(?::.*)?)$`)
+	atError    = pattern(`(?:^|[ \]])((?:\+CME ?)?ERROR(?::.*)?)$`)
 	atHandle   = pattern(`^[0-9A-F]{1,32}$`)
 	// spelledBreaks are line ends as terminal programs print them.
 	spelledBreaks = strings.NewReplacer("<CR>", " ", "<LF>", " ", `\R`, " ", `\N`, " ", "^M", " ")
@@ -59,7 +59,7 @@ func atArguments(s string) []string {
 	s = strings.TrimSuffix(s, " OK")
 	arguments := strings.Split(strings.ReplaceAll(s, " ", ""), ",")
 	for i, a := range arguments {
-		arguments[i] = strings.Trim(a, `"'“”„`)
+		arguments[i] = strings.Trim(a, `"'`)
 	}
 	return arguments
 }

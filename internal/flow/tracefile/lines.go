@@ -79,14 +79,20 @@ func (l *lineReader) readRaw() (size int, err error) {
 	return size, fmt.Errorf("line %d is longer than %d MiB", l.number, MaxPreamble>>20)
 }
 
+// plainPunctuation undoes what a word processor sets.
+var plainPunctuation = map[rune]rune{'–': '-', '—': '-', '‘': '\'', '’': '\'', '“': '"', '”': '"', '„': '"'}
+
 // clean undoes what terminals, editors and web pages do to a log.
 func clean(s string) string {
 	if strings.Contains(s, "\x1b") {
 		s = colourCode().ReplaceAllString(s, "")
 	}
 	return strings.Map(func(r rune) rune {
-		if unicode.IsSpace(r) {
+		switch {
+		case unicode.IsSpace(r):
 			return ' '
+		case r > unicode.MaxASCII && plainPunctuation[r] != 0:
+			return plainPunctuation[r]
 		}
 		return unicode.ToUpper(r)
 	}, strings.TrimSpace(s))

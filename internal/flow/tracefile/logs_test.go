@@ -38,6 +38,7 @@ func TestParticularsOfFormats(t *testing.T) {
 			content: "Sending: 00 B0 00 00 01\nReceived: 01 90 00\nSending: 00 B0 00 00 01\nErrors During Script Execution: Transaction failed\n"},
 		{name: "a GlobalPlatformPro channel", answered: 1, content: "A#1>> (4+0000) 01B00000 01\nA#1<< (0001+2) (1s2ms) 01 9000\n"},
 		{name: "a refusal before the data", answered: 2, content: tpdu + "TPDU: 00 d6 00 00 10 69 82\n"},
+		{name: "from a word processor", answered: 1, content: "[modem0/ttyUSB2/at] --> ‘AT+CSIM=10,“00B0000001”<CR>’\n[modem0/ttyUSB2/at] <-- ‘+CSIM: 6,“019000”<CR>’\n"},
 		{name: "an empty ATR", answered: 1, content: "ATR: \n" + tpdu},
 		{name: "a flagged TPDU", answered: 2, line: 2, reason: "checksum error", content: tpdu + "TPDU (checksum error): 00 b0 00 00 01 01 90 00\n" + tpdu},
 		{name: "a TPDU cut at a file identifier", answered: 1, line: 2, reason: "P3", content: tpdu + "TPDU: 00 a4 00 04 02 6f d6\n"},

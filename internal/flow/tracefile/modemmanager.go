@@ -47,7 +47,8 @@ func (r *modemManagerLog) read(l line) bool {
 		return false
 	}
 	port := m[1] + m[2]
-	l.text = strings.TrimSuffix(m[4], "'")
+	// A space may stand for a break in the line, even inside "<CR>".
+	l.text = strings.ReplaceAll(strings.TrimSuffix(m[4], "'"), " ", "")
 	switch writes := m[3] == "-->"; {
 	case writes && atRequest().MatchString(l.text):
 		r.end()

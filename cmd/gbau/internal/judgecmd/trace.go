@@ -194,8 +194,8 @@ func (f *traceFlags) page(name string, result conform.TraceReport, view *traceVi
 	if result.Keys == conform.KeysWrong {
 		page.Notes = append(page.Notes, "The keys are not the card's, so the rules that need them were not judged.")
 	}
-	if !result.Bootstrapped {
-		page.Notes = append(page.Notes, noBootstrap)
+	if !result.Bootstrapped || result.UnreadableCount > 0 {
+		page.Reservation = conclusion(result, view.source.Unit)
 	}
 	if view.omitted > 0 {
 		page.Notes = append(page.Notes, fmt.Sprintf("The diagram ends after %d messages. The verdicts cover the other %d too.", len(view.kept), view.omitted))

@@ -12,8 +12,6 @@ import (
 // maxPrintedUnreadable is how many unreadable lines standard error names. The reports have more.
 const maxPrintedUnreadable = 10
 
-const noBootstrap = "No GBA bootstrap is in this recording."
-
 func hasVerdict(result conform.TraceReport, verdict conform.Verdict) bool {
 	return slices.ContainsFunc(result.Findings, func(f conform.Finding) bool { return f.Verdict == verdict })
 }
@@ -52,7 +50,7 @@ func conclusion(result conform.TraceReport, unit string) string {
 		sentences = append(sentences, "Nothing was judged.")
 	}
 	if !result.Bootstrapped {
-		sentences = append(sentences, noBootstrap)
+		sentences = append(sentences, "No GBA bootstrap is in this recording.")
 	}
 	if n := result.UnreadableCount; n == 1 {
 		sentences = append(sentences, fmt.Sprintf("1 %s is unreadable.", unit))

@@ -24,13 +24,15 @@ func newPage() *template.Template {
 
 // A Page is what an HTML report shows. Any part may be empty.
 type Page struct {
-	Title    string
-	Facts    []decode.Field // about the card or the file
-	Notes    []string       // whatever the reader must know, such as lines that could not be read
-	Findings []conform.Finding
-	Messages []decode.Message
-	ShowKeys bool
-	Failure  error // with which the command ends
+	Title string
+	Facts []decode.Field // about the card or the file
+	Notes []string       // whatever the reader must know, such as lines that could not be read
+	// Reservation says why the lack of a failure means little. The banner is then not green.
+	Reservation string
+	Findings    []conform.Finding
+	Messages    []decode.Message
+	ShowKeys    bool
+	Failure     error // with which the command ends
 }
 
 // HTML writes one page that needs no other file, no network and no scripts.

@@ -43,7 +43,8 @@ func (j *flowJudge) authenticate(s *flowState) {
 	x := j.x
 	c, err := uicc.ParseAuthCommand(x.P2, x.Sent)
 	if x.Malformed {
-		c, err = uicc.AuthCommand{}, errors.New("Lc is not the length of the data") //nolint:staticcheck // Lc is a name
+		c = uicc.AuthCommand{}
+		err = errors.New("Lc is not the length of the data") //nolint:staticcheck // Lc is a name
 	}
 	if x.P2 == uicc.ContextGBA && len(x.Sent) > 0 {
 		j.judgeGBACommand(s, c, err)

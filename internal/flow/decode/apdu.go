@@ -55,7 +55,7 @@ func (x *Exchange) Messages() []Message {
 	d := describers[x.INS]
 	m.Routine = d.routine && !m.Failed
 	if x.Malformed {
-		m.Summary = m.Summary + " with a wrong length"
+		m.Summary += " with a wrong length"
 		m.Routine = false
 	} else if d.describe != nil {
 		d.describe(&m, x)
@@ -155,7 +155,7 @@ func describeSelect(m *Message, x *Exchange) {
 		m.add(Hex("AID", x.AID))
 	}
 	if x.P1 == uicc.SelectByAID && x.P2&uicc.SelectTerminate != 0 {
-		m.Summary = m.Summary + " to end it"
+		m.Summary += " to end it"
 		m.Routine = false
 	}
 	if fcp, err := uicc.ParseFCP(x.Data); err == nil {

@@ -15,17 +15,21 @@ var gscriptorFormat = logFormat{
 type gscriptorLog struct{ *log }
 
 func (r gscriptorLog) read(l line) bool {
-	if digits, ok := after(l.text, "SENDING:"); ok {
-		r.begin(&message{kind: commandMessage, line: l.number, inRows: true}, digits)
-	} else if digits, ok := after(l.text, "RECEIVED:"); ok {
-		r.answer(l, digits)
-	} else if atr, ok := after(l.text, "ATR:"); ok {
+	command, sends := after(l.text, "SENDING:")
+	response, receives := after(l.text, "RECEIVED:")
+	atr, resets := after(l.text, "ATR:")
+	switch {
+	case sends:
+		r.begin(&message{kind: commandMessage, line: l.number, inRows: true}, command)
+	case receives:
+		r.answer(l, response)
+	case resets:
 		r.reset(l, atr)
-	} else if l.text == "[RESET]" {
+	case l.text == "[RESET]":
 		r.gap(l) // in case its ATR does not follow
-	} else if strings.Contains(l.text, "ERRORS DURING SCRIPT EXECUTION") {
+	case strings.Contains(l.text, "ERRORS DURING SCRIPT EXECUTION"):
 		r.fail("the reader gave no answer")
-	} else {
+	default:
 		return false
 	}
 	return true

@@ -132,7 +132,7 @@ func TestRawBytesInSQL(t *testing.T) {
 func TestRefusalsOfEachKind(t *testing.T) {
 	recoded, err := charmap.ISO8859_1.NewDecoder().String(sample(t, "keys/fhoss-dump.sql"))
 	require.NoError(t, err)
-	osmo := sample(t, "keys/osmo-hlr-dump.sql")
+	cutOsmo, _, _ := strings.Cut(sample(t, "keys/osmo-hlr-dump.sql"), "INSERT INTO auc_3g VALUES(16")
 	for _, c := range [][2]string{
 		{sample(t, "variants/transport-key-column.csv"), `line 2, column 4 \(Transport key index\).*transport key`},
 		{sample(t, "damaged/headerless-iccid-first.csv"), "line 1: cannot tell which column"},
@@ -155,7 +155,7 @@ func TestRefusalsOfEachKind(t *testing.T) {
 		{"# name,imsi,kic,kid,pin\nue,$I,$K,$O,1234", "line 1: the header has no column named Ki"},
 
 		{recoded, "line 24, field k: .*recoded"},
-		{osmo[:strings.Index(osmo, "INSERT INTO auc_3g VALUES(16")], "line 2: no COMMIT.*cut short"},
+		{cutOsmo, "line 2: no COMMIT.*cut short"},
 		{users + "('$I',0x$K,0x$O,1)", "ends inside a statement"},
 		{users + "('$I',0x$K,0x$O,1);\n('001010000000002',0x$K,0x$O,1);", "line 2: this is not valid SQL"},
 		{users + "('$I',0x$K,0x$O);", "3 values, and its table 4"},

@@ -100,7 +100,7 @@ func (f *Card) Open() (*OpenedCard, error) {
 		return nil, cli.BadInput(errors.New("--card is empty: give a card file, pcsc or at:DEVICE"))
 	}
 	if meant := meantAs(f.Name); meant != "" {
-		return nil, cli.BadInput(fmt.Errorf("--card %q is not a card file\nDid you mean --card %s?", f.Name, meant)) //nolint:staticcheck // a question for the user
+		return nil, cli.BadInput(fmt.Errorf("--card %q is not a card file\nDid you mean --card %s?", f.Name, meant))
 	}
 	c, err := card.Open(f.Name)
 	if errors.Is(err, os.ErrNotExist) {

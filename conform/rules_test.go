@@ -22,7 +22,7 @@ const rulesIntroduction = `# The rules
 One catalogue serves [gbau check](checking.md), on a live card, and [gbau trace](traces.md), on a recording. An id never
 changes, so scripts may depend on it. In Go, the catalogue is conform.Rules.
 
-The clauses are those of TS 33.220 v18.2.0 and TS 31.102 v18.3.0. Annex G was Annex D in the 2004 draft. "Follows from" means that no
+The clauses are those of TS 33.220 v18.2.0, TS 31.102 v18.3.0, TS 24.109 v18.0.0 and TS 29.230 v18.2.0. Annex G was Annex D in the 2004 draft. "Follows from" means that no
 sentence states the rule. TS 31.102 is the USIM's specification: on an ISIM the same rules rest on TS 33.220 and on what cards do.
 `
 
@@ -32,7 +32,12 @@ func TestRulesPage(t *testing.T) {
 		recorded = append(recorded, f.ID)
 	}
 	var cards, terminals, faults strings.Builder
+	peers := map[conform.Side]string{}
 	for _, rule := range conform.Rules() {
+		if rule.Side != conform.SideCard && rule.Side != conform.SideME {
+			peers[rule.Side] += fmt.Sprintf("| `%s` | %s | %s |\n", rule.ID, rule.Text, rule.Source)
+			continue
+		}
 		if rule.Side == conform.SideME {
 			require.Contains(t, recorded, rule.ID)
 			fmt.Fprintf(&terminals, "| `%s` | %s | %s |\n", rule.ID, rule.Text, rule.Source)
@@ -52,6 +57,8 @@ func TestRulesPage(t *testing.T) {
 		rulesIntroduction,
 		"## The card\n\n| Id | The card | Source | Judged by |\n|---|---|---|---|\n" + cards.String(),
 		"## The terminal\n\nOnly a recording shows these.\n\n| Id | The terminal | Source |\n|---|---|---|\n" + terminals.String(),
+		"## The BSF\n\nA BSF and its HSS count as one side.\n\n| Id | The BSF | Source |\n|---|---|---|\n" + peers[conform.SideBSF],
+		"## The NAF\n\n| Id | The NAF | Source |\n|---|---|---|\n" + peers[conform.SideNAF],
 		"## Faults\n\n`gbau card new --fault NAME` makes a card with one of these defects.\n\n| Name | The card | Breaks |\n|---|---|---|\n" + faults.String(),
 		"## Limits\n\nNo APDU shows these duties, so no rule judges them:\n\n- " + strings.Join(conform.Unobservable(), "\n- ") + "\n",
 	}, "\n")

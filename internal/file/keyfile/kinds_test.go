@@ -208,15 +208,15 @@ func book(t testing.TB, format string, rows ...[]any) string {
 }
 
 func TestNumbersInAWorkbook(t *testing.T) {
-	record := only(t, book(t, "000000000000000", []any{1010123456789, testenv.K, testenv.OPc, 8.900101000000000019e18, 263882790666272}))
+	record := only(t, book(t, "000000000000000", []any{int64(1010123456789), testenv.K, testenv.OPc, 8.900101000000000019e18, int64(263882790666272)}))
 	assert.EqualValues(t, testenv.IMSI, record.IMSI)
-	assert.EqualValues(t, 263882790666272, record.SQN)
+	assert.EqualValues(t, int64(263882790666272), record.SQN)
 	assert.True(t, record.LostICCID)
-	assert.EqualValues(t, "208930000000001", only(t, book(t, "0.00E+00", []any{208930000000001, testenv.K, testenv.OPc})).IMSI)
+	assert.EqualValues(t, "208930000000001", only(t, book(t, "0.00E+00", []any{int64(208930000000001), testenv.K, testenv.OPc})).IMSI)
 
 	for want, cells := range map[string][]any{
-		"column 1.*probably 001010123456789": {1010123456789, testenv.K, testenv.OPc},
-		"column 1.*IMSI 2010123456789 looks": {2010123456789, testenv.K, testenv.OPc},
+		"column 1.*probably 001010123456789": {int64(1010123456789), testenv.K, testenv.OPc},
+		"column 1.*IMSI 2010123456789 looks": {int64(2010123456789), testenv.K, testenv.OPc},
 		"column 1.*208930000000000 looks":    {2.0893e14, testenv.K, testenv.OPc},
 		"column 2.*spreadsheet":              {testenv.IMSI, 12345678901234567890123456789012.0, testenv.OPc},
 		"column 3.*(spreadsheet|hex digits)": {testenv.IMSI, testenv.K, 11111111111111111111111111111111.0},

@@ -33,23 +33,34 @@ func (t *roundTripper) RoundTrip(req *http.Request) (*http.Response, error) {
 	peer := PeerOf(req)
 	connection := t.recorder.connections.Add(1)
 	req = req.Clone(req.Context())
+	request := Event{Kind: HTTP, From: ME, To: peer, Connection: connection}
 	var body []byte
-	body, req.Body = peek(req.Body)
-	start := fmt.Sprintf("%s %s HTTP/1.1\r\nHost: %s", cmp.Or(req.Method, http.MethodGet), req.URL.RequestURI(), cmp.Or(req.Host, req.URL.Host))
-	t.recorder.emit(Event{Kind: HTTP, From: ME, To: peer, Connection: connection, Data: wire(start, req.Header, body, len(body) > 0)})
+	body, req.Body, request.MayBeCut = peek(req.Body)
+	start := requestLine(cmp.Or(req.Method, http.MethodGet), req.URL.RequestURI(), cmp.Or(req.Host, req.URL.Host))
+	request.Data = wire(start, req.Header, body, len(body) > 0)
+	t.recorder.emit(request)
 
 	resp, err := t.next.RoundTrip(req)
 	if err != nil {
 		t.recorder.emit(Event{Kind: HTTP, From: peer, To: ME, Connection: connection, Failure: err.Error()})
 		return nil, err
 	}
+	response := Event{Kind: HTTP, From: peer, To: ME, Connection: connection, MayBeCut: true}
 	body = nil
-	if isFinite(resp) {
-		body, resp.Body = peek(resp.Body)
+	if resp.StatusCode != http.StatusSwitchingProtocols && !isStream(resp.Header) {
+		body, resp.Body, response.MayBeCut = peek(resp.Body)
 	}
-	start = fmt.Sprintf("HTTP/1.1 %03d %s", resp.StatusCode, http.StatusText(resp.StatusCode))
-	t.recorder.emit(Event{Kind: HTTP, From: peer, To: ME, Connection: connection, Data: wire(start, resp.Header, body, true)})
+	response.Data = wire(statusLine(resp.StatusCode), resp.Header, body, true)
+	t.recorder.emit(response)
 	return resp, nil
+}
+
+func requestLine(method, target, host string) string {
+	return fmt.Sprintf("%s %s HTTP/1.1\r\nHost: %s", method, target, host)
+}
+
+func statusLine(status int) string {
+	return fmt.Sprintf("HTTP/1.1 %03d %s", status, http.StatusText(status))
 }
 
 // CloseIdleConnections lets an http.Client reach the wrapped transport's method.
@@ -69,16 +80,15 @@ func PeerOf(req *http.Request) Party {
 	return NAF
 }
 
-// isFinite is false for bodies that may never end, so that waiting for them would stall the caller.
-func isFinite(resp *http.Response) bool {
-	return resp.StatusCode != http.StatusSwitchingProtocols &&
-		!strings.HasPrefix(resp.Header.Get("Content-Type"), "text/event-stream")
+// isStream is true for a body that may never end, so that waiting for it would stall the caller.
+func isStream(header http.Header) bool {
+	return strings.HasPrefix(header.Get("Content-Type"), "text/event-stream")
 }
 
 // peek returns the start of a body, and a body that still yields all of it, its error included.
-func peek(body io.ReadCloser) ([]byte, io.ReadCloser) {
+func peek(body io.ReadCloser) (start []byte, whole io.ReadCloser, cut bool) {
 	if body == nil || body == http.NoBody {
-		return nil, body
+		return nil, body, false
 	}
 	start, err := io.ReadAll(io.LimitReader(body, MaxBody))
 	var rest io.Reader = body
@@ -88,7 +98,7 @@ func peek(body io.ReadCloser) ([]byte, io.ReadCloser) {
 	return start, struct {
 		io.Reader
 		io.Closer
-	}{io.MultiReader(bytes.NewReader(start), rest), body}
+	}{io.MultiReader(bytes.NewReader(start), rest), body}, err != nil || len(start) == MaxBody
 }
 
 type failedReader struct{ err error }

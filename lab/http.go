@@ -24,6 +24,13 @@ func (l *Lab) serveHTTP(listener net.Listener, config *tls.Config, handler http.
 	l.serve(listener, server.Serve, server.Shutdown, logger)
 }
 
+func (c *Config) intercept(iface string, handler http.Handler) http.Handler {
+	if c.Intercept == nil {
+		return handler
+	}
+	return c.Intercept(iface, handler)
+}
+
 // urlOf returns the URL of a server by the given name.
 func urlOf(listener net.Listener, config *tls.Config, name string) string {
 	scheme := "http"

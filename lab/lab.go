@@ -47,6 +47,8 @@ type Config struct {
 	Portal pki.Config
 	// Handler builds what Ua serves beside the portal. The default protects naf.WhoAmI.
 	Handler func(*naf.NAF) http.Handler
+	// Intercept, if set, wraps all that is served on "ub" and on "ua", to watch it or to change it.
+	Intercept func(iface string, next http.Handler) http.Handler
 
 	// Ub, Ua, Zh and Zn are plain TCP listeners to use in place of free ports. The lab closes them.
 	// Beyond loopback, Zh and Zn serve only the addresses in HSS.Trusted and BSF.Trusted.
@@ -160,7 +162,7 @@ func (l *Lab) startBSF(ctx context.Context, c *Config) (err error) {
 	}
 	l.serve(c.Zn, l.BSF.ServeZn, l.BSF.Shutdown, c.BSF.Logger)
 	if c.Ub != c.Ua {
-		l.serveHTTP(c.Ub, c.UbTLS, l.BSF, c.BSF.Logger)
+		l.serveHTTP(c.Ub, c.UbTLS, c.intercept("ub", l.BSF), c.BSF.Logger)
 	}
 	l.UbURL = urlOf(c.Ub, c.UbTLS, reach(c.Ub).Addr().String())
 	return l.BSF.Health(ctx)
@@ -185,9 +187,9 @@ func (l *Lab) startNAF(ctx context.Context, c *Config) (err error) {
 	if c.Handler != nil {
 		handler = c.Handler(l.NAF)
 	}
-	handler = l.Portal.Mount(handler)
+	handler = c.intercept("ua", l.explaining(l.Portal.Mount(handler), c.NAF.Logger))
 	if c.Ub == c.Ua {
-		handler = ua.SharePort(l.BSF, c.BSF.Name, handler, c.nafNames()...)
+		handler = ua.SharePort(c.intercept("ub", l.BSF), c.BSF.Name, handler, c.nafNames()...)
 	}
 	l.serveHTTP(c.Ua, c.UaTLS, handler, c.NAF.Logger)
 	l.UaURL = urlOf(c.Ua, c.UaTLS, c.NAF.Name)

@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/ua"
 )
 
 // fixedProtocol is that of TLS_RSA_WITH_AES_128_CBC_SHA, which some phones use whatever the connection.
@@ -20,7 +21,14 @@ func (a *authenticator) checkResponse(ctx context.Context, l *login) *refusal {
 	if a.tolerate.FixedCipherSuite && a.verifyFor(ctx, l, fixedProtocol) {
 		return nil
 	}
-	return refuse(http.StatusUnauthorized, "%s", a.diagnose(ctx, l))
+	refused := refuse(http.StatusUnauthorized, "%s", a.diagnose(ctx, l))
+	if explain := ua.ExplainerFrom(ctx); explain != nil {
+		refused.cause = explain(ctx, ua.WrongLogin{
+			Credentials: l.credentials, Method: l.method, Body: l.body.content,
+			NAFID: a.nafID(l.name, l.protocol), BTID: l.btid, IMPI: l.info.caller.IMPI, Key: l.info.external,
+		})
+	}
+	return refused
 }
 
 // verify tries the keys that the realm names. With a joined realm, only the response tells which one was used.

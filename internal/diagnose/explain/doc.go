@@ -10,6 +10,7 @@
 //	response.go          the Digest response on Ub (TS 24.109 4.2) or in SIP
 //	identity.go          the IMPI (TS 23.003 13.3)
 //	naf.go               NAF keys (TS 33.220 B.3), and the Digest response on Ua (TS 24.109 5.2.2.1)
+//	login.go             the same mistakes, for a judge or a lab that holds RES or Ks
 //	cause.go             the causes, and what mends each
 //	sheet.go             every value of one authentication, for `gbau vector`
 package explain

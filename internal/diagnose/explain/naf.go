@@ -166,5 +166,8 @@ func keyEncodings(key gba.Key) []guess[[]byte] {
 		{key[:], because(KeyNotBase64, "The NAF key was used as raw bytes.")},
 		{hex.AppendEncode(nil, key[:]), inHex},
 		{bytes.ToUpper(hex.AppendEncode(nil, key[:])), inHex},
+		{base64.RawStdEncoding.AppendEncode(nil, key[:]), because(KeyNotBase64, "The NAF key's base64 text lacks its padding.")},
+		{base64.URLEncoding.AppendEncode(nil, key[:]), because(KeyNotBase64, "The NAF key was used in the base64 alphabet for URLs.")},
+		{[]byte(key.Password() + "\n"), because(KeyNotBase64, "The NAF key's base64 text has a line break after it.")},
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 
@@ -88,6 +89,13 @@ func Diagnose(c digest.Credentials, xres []byte, method string, body []byte) str
 	for _, mistake := range mistakes {
 		if c.Verify(mistake.password(xres), method, body) {
 			return mistake.cause
+		}
+	}
+	for _, qop := range []digest.QOP{digest.Auth, ""} {
+		hashed := c
+		hashed.QOP = qop
+		if hashed.Verify(xres, method, body) {
+			return fmt.Sprintf("it was computed for qop %q, and the header says %s", qop, c.QOP)
 		}
 	}
 	return ""

@@ -38,6 +38,8 @@ const (
 	Open
 	// Gap says that the recording may lack something here: on one Connection, or else on any interface.
 	Gap
+	// PassedOver names, at the end of a capture, some Traffic in it that was not read.
+	PassedOver
 )
 
 // An Event is one thing seen on an interface. Its bytes are raw: they hold keys and PINs.
@@ -55,6 +57,7 @@ type Event struct {
 	// MayBeCut marks a read whose answer no length in the recording confirms, or an HTTP body that was not seen to its end.
 	MayBeCut bool
 	Probe    bool // gbau sent it to test the card or the peer, so it says nothing about the sender
+	Traffic  *Traffic
 }
 
 // A Recorder hands events to one sink, one at a time and in order.

@@ -21,6 +21,24 @@ type Problem struct {
 
 func (p *Problem) Error() string { return fmt.Sprintf("line %d: %s", p.Line, p.Reason) }
 
+// Traffic is one kind of packets in a capture.
+type Traffic struct {
+	Protocol string `json:"protocol"`
+	Server   string `json:"server,omitempty"` // its address and port, or empty for any others
+	Packets  int    `json:"packets"`          // of TCP, those with data
+}
+
+func (t Traffic) String() string {
+	name := t.Protocol
+	if t.Server != "" {
+		name += " to " + t.Server
+	}
+	if t.Packets == 1 {
+		return name + " (1 packet)"
+	}
+	return fmt.Sprintf("%s (%d packets)", name, t.Packets)
+}
+
 // A Handler receives a recording in order.
 type Handler interface {
 	// Start comes once, before anything else.

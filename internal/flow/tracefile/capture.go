@@ -11,6 +11,7 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"example.com/gbau/internal/flow/record"
+	"example.com/gbau/internal/flow/tcpstream"
 )
 
 // MaxPacket is the size of the largest packet or block in a capture.
@@ -33,13 +34,17 @@ func (p packet) cardEvent(kind record.Kind, data []byte) record.Event {
 	return e
 }
 
+// firstLayer returns a link type that gopacket can decode.
+func (p packet) firstLayer() layers.LinkType {
+	if p.link == layers.LinkTypeIPv4 || p.link == layers.LinkTypeIPv6 {
+		return layers.LinkTypeRaw // it reads both
+	}
+	return p.link
+}
+
 // transport returns the UDP or TCP layer, or nil.
 func (p packet) transport() gopacket.TransportLayer {
-	link := p.link
-	if link == layers.LinkTypeIPv4 || link == layers.LinkTypeIPv6 {
-		link = layers.LinkTypeRaw // gopacket has no decoder for these two, and this one reads both
-	}
-	return gopacket.NewPacket(p.data, link, gopacket.DecodeOptions{Lazy: true, NoCopy: true}).TransportLayer()
+	return gopacket.NewPacket(p.data, p.firstLayer(), gopacket.DecodeOptions{Lazy: true, NoCopy: true}).TransportLayer()
 }
 
 // A captureOpener reads a file's header, and returns a function that reads one packet.
@@ -109,6 +114,7 @@ type capture struct {
 	record.Handler
 	format  string // of the reader at work
 	started bool
+	network *tcpstream.Reader
 }
 
 func (c *capture) start() {
@@ -137,6 +143,7 @@ func readCapture(r io.Reader, open captureOpener, h record.Handler) error {
 		return err
 	}
 	c := &capture{Handler: h}
+	c.network = tcpstream.NewReader(networkHandler{c})
 	pairs := &pairer{handler: c}
 	var readers []packetReader
 	for _, f := range packetFormats {
@@ -155,23 +162,26 @@ func readCapture(r io.Reader, open captureOpener, h record.Handler) error {
 		if p.time.Year() < 2000 || p.time.Year() > 9999 {
 			p.time = time.Time{}
 		}
-		c.offer(readers, p)
+		c.add(readers, p)
 	}
 }
 
-func (c *capture) offer(readers []packetReader, p packet) {
+// offer reports whether a reader took the packet.
+func (c *capture) offer(readers []packetReader, p packet) bool {
 	before := c.format
 	for i, reader := range readers {
 		c.format = packetFormats[i].name
 		if reader.read(p) {
-			return
+			return true
 		}
 	}
 	c.format = before
+	return false
 }
 
 // end takes the error with which packet number could not be read.
 func (c *capture) end(pairs *pairer, number int, link layers.LinkType, err error) error {
+	others := c.network.Close()
 	reason := "the capture is damaged from here on: " + err.Error()
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		reason = "the file ends in the middle of a packet"
@@ -185,8 +195,10 @@ func (c *capture) end(pairs *pairer, number int, link layers.LinkType, err error
 		pairs.lose(number, reason)
 	}
 	if !c.started {
-		return fmt.Errorf("none of the capture's %d packets (link type %d) holds an APDU: gbau reads GSMTAP (UDP port %d), "+
-			"a USB reader's CCID messages, and what it recorded itself", number-1, link, gsmtapPort)
+		return fmt.Errorf("none of the capture's %d packets (link type %d) holds an APDU or a message of GBA: gbau reads GSMTAP (UDP port %d), "+
+			"a USB reader's CCID messages, Ub, Ua, Zh and Zn on TCP without TLS, and what it recorded itself%s",
+			number-1, link, gsmtapPort, describeOthers(others))
 	}
+	c.passOver(others)
 	return nil
 }

@@ -6,7 +6,7 @@
 //   - lines.go, hex.go: text as people save it.
 //   - detect.go: which format a log has. None is the fallback.
 //   - log.go, message.go: commands and answers that are spread over lines.
-//   - capture.go: the packets of pcap and pcapng files.
+//   - capture.go: the packets of pcap and pcapng files. Their TCP goes to network.go.
 //   - pairer.go: commands matched with their answers.
 //   - command.go, answer.go: the lengths that tell damage from a fault (ISO/IEC 7816-3 and -4).
 package tracefile

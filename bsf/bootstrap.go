@@ -34,6 +34,9 @@ func (x *exchange) challenge(resync *resync, earlier tries, done outcome) outcom
 	if name := subscriberName(x.impi, sub.impi); name != x.impi {
 		s.storedIMPI = name
 	}
+	if x.traits.NoGBAU {
+		s.mode = gba.ModeME // whatever stands in for the GUSS of an open core
+	}
 	if s.mode == gba.ModeU { // TS 33.220 5.2.2: the subscription decides.
 		// TS 33.220 5.3.2, step 2.
 		s.autn = x.mask(&sub).Apply(v.AUTN, v.IK)

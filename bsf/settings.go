@@ -13,6 +13,9 @@ func (s *Server) release(stored []byte, naf *NAF, asked []string) ([]byte, error
 	if len(asked) == 0 && len(naf.Required) == 0 {
 		return nil, nil
 	}
+	if len(stored) == 0 && s.traits.Version1AVPs {
+		return nil, zn.ErrNoGUSS // TS 29.109 v1.0.0 6.2.2.3.
+	}
 	// The key has all that the result depends on, since the policy may change.
 	key := appendText(appendText(make([]byte, 0, 256), stored), naf.Group)
 	key = appendList(appendList(key, naf.Required), asked)

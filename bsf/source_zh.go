@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/wire/diameter"
@@ -15,9 +16,6 @@ type zhSource struct {
 	*zh.Client
 	profiles memo[profile]
 }
-
-// gussError is a GUSS that cannot be read.
-type gussError struct{ error }
 
 func newZhSource(c *Config) (*zhSource, error) {
 	client, err := zh.NewClient(c.diameterClient(c.HSS), c.Dialect)
@@ -36,7 +34,7 @@ func (z *zhSource) fetch(ctx context.Context, impi string, resync *resync) (subs
 	// No guessing: the wrong mode would reach the user as a MAC failure.
 	profile, err := z.readGUSS(answer.GUSS, subscriberName(impi, answer.IMPI))
 	if err != nil {
-		return subscription{}, gussError{err}
+		return subscription{}, fmt.Errorf("%w: %w", zh.ErrUnreadableGUSS, err)
 	}
 	sub := subscription{impi: answer.IMPI, vector: answer.Vectors[0], mask: gba.MaskSHA1, profile: profile}
 	if answer.SHA256 { // TS 33.220 5.3.2, step 2: the HSS says which.
@@ -47,7 +45,6 @@ func (z *zhSource) fetch(ctx context.Context, impi string, resync *resync) (subs
 
 func (*zhSource) classify(err error) *result {
 	refusal, refused := errors.AsType[*diameter.Error](err)
-	_, badGUSS := errors.AsType[gussError](err)
 	switch {
 	case errors.Is(err, zh.ErrUnknownUser), errors.Is(err, zh.ErrNoGUSS):
 		return unknownUser
@@ -55,7 +52,7 @@ func (*zhSource) classify(err error) *result {
 		return hssDown
 	case errors.Is(err, zh.ErrRejected), refused && (refusal.Experimental || refusal.Code == diameter.AuthorizationRejected):
 		return rejected
-	case refused, badGUSS, errors.Is(err, zh.ErrMalformed):
+	case refused, errors.Is(err, zh.ErrUnreadableGUSS), errors.Is(err, zh.ErrMalformed):
 		return hssFault
 	}
 	return hssDown

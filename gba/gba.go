@@ -27,16 +27,17 @@ func (m *Mode) UnmarshalText(text []byte) error { return modes.parse(m, text) }
 // Dialect selects the protocols' version. The zero value is Published.
 type Dialect uint8
 
-// The dialects, "published" and "draft" as text.
+// The dialects, "published", "draft" and "draft-1.0" as text.
 const (
 	Published Dialect = iota // what cards, phones and servers ship with
 	Draft                    // the 2004 drafts of TS 33.220, TS 24.109 and TS 29.109
+	Draft10                  // Draft with the Zh and Zn of TS 29.109 v1.0.0, which have no GBA_U
 )
 
-var dialects = names[Dialect]{"dialect", []string{"published", "draft"}}
+var dialects = names[Dialect]{"dialect", []string{"published", "draft", "draft-1.0"}}
 
 // bareNAFID is the one trait that this package needs. The others are in internal/wire/dialects.
-var bareNAFID = map[Dialect]bool{Draft: true}
+var bareNAFID = map[Dialect]bool{Draft: true, Draft10: true}
 
 func (d Dialect) String() string { return dialects.name(d) }
 

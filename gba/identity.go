@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"example.com/gbau/aka"
 )
@@ -59,7 +61,20 @@ func BSFName(impi string) string {
 }
 
 // BTID is a bootstrapping transaction identifier. A UE treats it as opaque.
+// In the draft dialects it may hold any bytes: convert it with string or []byte to get them.
 type BTID string
+
+// String returns the B-TID as it is if it is printable text, and otherwise in base64.
+func (b BTID) String() string {
+	unprintable := func(r rune) bool { return !unicode.IsPrint(r) }
+	if utf8.ValidString(string(b)) && !strings.ContainsFunc(string(b), unprintable) {
+		return string(b)
+	}
+	return base64.StdEncoding.EncodeToString([]byte(b))
+}
+
+// MarshalText returns what String does.
+func (b BTID) MarshalText() ([]byte, error) { return []byte(b.String()), nil }
 
 // NewBTID builds the B-TID that a BSF of that name gives the bootstrap (TS 33.220 4.5.2).
 func NewBTID(rand aka.RAND, bsfName string) BTID {

@@ -40,7 +40,7 @@ func (p *Protocol) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// NAFID holds the bytes of a NAF_Id: an FQDN, then a Protocol except in the draft dialect.
+// NAFID holds the bytes of a NAF_Id: an FQDN, then a Protocol except in the draft dialects.
 // Convert it with string or []byte to get them.
 type NAFID string
 

@@ -95,7 +95,7 @@ func (s *Server) answer(ctx context.Context, request *zh.Request) (*zh.Answer, e
 	// The subscriber has several spellings, and the answer has the stored one.
 	impi := cmp.Or(sub.IMPI, sub.IMSI.IMPI(2))
 	answer := &zh.Answer{IMPI: impi, SHA256: sub.Mask == gba.MaskSHA256, Vectors: make([]aka.Vector, request.Vectors)}
-	if sub.Mode != gba.ModeME || sub.Lifetime > 0 || len(sub.Settings) > 0 {
+	if s.hasGUSS(&sub) {
 		answer.GUSS = gba.GUSS{IMPI: impi, Mode: sub.Mode, Lifetime: sub.Lifetime, Settings: sub.Settings}.XML()
 	} else if dialects.Of(s.config.Dialect).RequiresGUSS {
 		return nil, fmt.Errorf("%w: %s", zh.ErrNoGUSS, request.IMPI)
@@ -111,6 +111,14 @@ func (s *Server) answer(ctx context.Context, request *zh.Request) (*zh.Answer, e
 		answer.Vectors[i] = engine.Vector(challenge, sqn, sub.AMF)
 	}
 	return answer, nil
+}
+
+// hasGUSS tells whether the subscriber has anything that the dialect's settings hold.
+func (s *Server) hasGUSS(sub *Subscriber) bool {
+	if dialects.Of(s.config.Dialect).Version1AVPs {
+		return len(sub.Settings) > 0
+	}
+	return sub.Mode != gba.ModeME || sub.Lifetime > 0 || len(sub.Settings) > 0
 }
 
 // reserve takes the sequence numbers for a request, having checked any AUTS.

@@ -132,7 +132,7 @@ func (a *authenticator) fetchKeys(ctx context.Context, l *login) *refusal {
 // checkFreshness comes last: the body may have taken long, and only a right response may spend a nonce count.
 func (a *authenticator) checkFreshness(l *login) *refusal {
 	now := a.config.Time()
-	if !now.Before(l.caller.Expiry) { // TS 33.220 4.4.9.
+	if !l.info.undated && !now.Before(l.caller.Expiry) { // TS 33.220 4.4.9.
 		return noKey(expired(l.caller.Expiry))
 	}
 	if err := a.nonces.use(l.credentials.Nonce, l.btid, l.credentials.Count(), now); err != nil {

@@ -18,7 +18,7 @@ func identities(r *http.Request) ([]string, *refusal) {
 	for _, settings := range caller.Settings {
 		public = appendNew(public, settings.UIDs...)
 	}
-	private := cmp.Or(caller.IMPI, string(foldBTID(caller.BTID)))
+	private := cmp.Or(caller.IMPI, foldBTID(caller.BTID).String())
 
 	values := r.Header.Values(ua.IntendedIdentity)
 	switch {

@@ -12,11 +12,17 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
+	"example.com/gbau/internal/wire/ssc"
+	"example.com/gbau/internal/wire/ub"
 	"example.com/gbau/internal/wire/zn"
 )
 
 // maxBTID is above the longest host name with base64 of RAND before it.
 const maxBTID = 512
+
+// askAgainAfter is how long the NAF keeps a key for which a BSF of the drafts names no lifetime.
+const askAgainAfter = 5 * time.Minute
 
 var (
 	// ErrUnknownBTID means that the B-TID is unknown or expired: the UE must bootstrap again.
@@ -32,6 +38,8 @@ type bootstrapInfo struct {
 	caller   Caller
 	external gba.Key
 	internal *gba.Key
+	// undated says that the BSF named no lifetime, so that the caller's Expiry is only the end of caching.
+	undated bool
 }
 
 // key returns Ks_int_NAF, or else the terminal's key, if the BSF gave it.
@@ -83,9 +91,10 @@ func (c *keyCache) get(q query, now time.Time) *bootstrapInfo {
 	return info
 }
 
-func (c *keyCache) put(q query, info *bootstrapInfo) {
+func (c *keyCache) put(q query, info *bootstrapInfo, now time.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.answers.expire(now, func(query) {}) // or a key that was fetched again would keep its old end
 	c.answers.put(q, info, info.caller.Expiry)
 }
 
@@ -117,11 +126,12 @@ func (n *NAF) bootstrapInfo(ctx context.Context, btid gba.BTID, id gba.NAFID, se
 	if btid == "" || len(btid) > maxBTID {
 		return nil, fmt.Errorf("%w: a B-TID has 1 to %d bytes", ErrUnknownBTID, maxBTID)
 	}
+	services, gbaU := n.wants(service)
 	q := query{
 		btid:     foldBTID(btid),
 		nafID:    id,
-		services: strings.Join(service.IDs, "\x00"),
-		gbaU:     allows(service.Keys, true), // TS 33.220 5.3.3, step 3.
+		services: strings.Join(services, "\x00"),
+		gbaU:     gbaU,
 	}
 	if info := n.keys.get(q, n.config.Time()); info != nil {
 		return info, nil
@@ -129,7 +139,7 @@ func (n *NAF) bootstrapInfo(ctx context.Context, btid gba.BTID, id gba.NAFID, se
 	name := fmt.Sprintf("%q%q%q%t", btid, string(q.nafID), q.services, q.gbaU)
 	flight := n.keys.flights.DoChan(name, func() (any, error) {
 		// Others wait for this answer, so it outlives the request. The Zn client has its own timeout.
-		return n.fetch(context.WithoutCancel(ctx), btid, q, service.IDs)
+		return n.fetch(context.WithoutCancel(ctx), btid, q, services)
 	})
 	select {
 	case result := <-flight:
@@ -138,6 +148,19 @@ func (n *NAF) bootstrapInfo(ctx context.Context, btid gba.BTID, id gba.NAFID, se
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
+}
+
+// wants returns whose settings to ask for, and whether to ask for Ks_int_NAF (TS 33.220 5.3.3, step 3).
+func (n *NAF) wants(service *Service) (services []string, gbaU bool) {
+	traits := dialects.Of(n.config.Dialect)
+	gbaU = allows(service.Keys, true) && !traits.NoGBAU
+	switch {
+	case !traits.Version1AVPs:
+		return service.IDs, gbaU
+	case service.Protocol == gba.ProtocolCertificates && len(service.IDs) > 0:
+		return []string{ssc.ServiceID}, gbaU
+	}
+	return nil, gbaU
 }
 
 func (n *NAF) nafID(name string, protocol gba.Protocol) gba.NAFID {
@@ -157,13 +180,17 @@ func (n *NAF) fetch(ctx context.Context, btid gba.BTID, q query, services []stri
 		return nil, err
 	case answer.Type != zn.Type3G: // TS 33.220 I.2.2, I.4.6.
 		return nil, fmt.Errorf("%w: its GBA-Type is %d", errNot3G, answer.Type)
-	case !n.config.Time().Before(answer.Expiry):
+	case !answer.Expiry.IsZero() && !n.config.Time().Before(answer.Expiry):
 		return nil, expired(answer.Expiry)
 	}
 	info := &bootstrapInfo{
 		caller:   Caller{IMPI: answer.IMPI, Expiry: answer.Expiry.UTC()},
 		external: answer.Key,
 		internal: answer.UICCKey,
+		undated:  answer.Expiry.IsZero(),
+	}
+	if info.undated {
+		info.caller.Expiry = n.config.Time().Add(askAgainAfter).Truncate(time.Second).UTC()
 	}
 	if len(answer.Settings) > 0 {
 		// Settings that cannot be read may hold a key choice, so they are not passed over.
@@ -173,7 +200,7 @@ func (n *NAF) fetch(ctx context.Context, btid gba.BTID, q query, services []stri
 		}
 		info.caller.Settings = guss.Settings
 	}
-	n.keys.put(q, info)
+	n.keys.put(q, info, n.config.Time())
 	return info, nil
 }
 
@@ -182,7 +209,7 @@ func (n *NAF) fetch(ctx context.Context, btid gba.BTID, q query, services []stri
 func foldBTID(btid gba.BTID) gba.BTID {
 	_, domain, _ := strings.Cut(string(btid), "@")
 	lower := strings.ToLower(domain)
-	if lower == domain {
+	if lower == domain || !ub.IsText(btid) {
 		return btid
 	}
 	return btid[:len(btid)-len(domain)] + gba.BTID(lower)

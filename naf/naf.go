@@ -88,6 +88,7 @@ func New(config Config) (*NAF, error) {
 		return nil, err
 	}
 	n := &NAF{config: config, names: config.names(), bodies: newBodyRoom(config.MaxBody)}
+	n.warnOfNamesWithoutKeys()
 	n.keys.answers = newExpiring[query, *bootstrapInfo](config.CacheSize)
 	n.nonces.used = newExpiring[nonceUse, counts](config.CacheSize)
 	if _, err := io.ReadFull(config.Rand, n.nonces.secret[:]); err != nil {

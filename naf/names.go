@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"strings"
 
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/ua"
 )
 
@@ -20,6 +21,19 @@ func checkNames(names []string) error {
 		}
 	}
 	return nil
+}
+
+// warnOfNamesWithoutKeys is for a Zn that has no name of the NAF but its Origin-Host.
+func (n *NAF) warnOfNamesWithoutKeys() {
+	if !dialects.Of(n.config.Dialect).Version1AVPs {
+		return
+	}
+	for _, name := range n.names {
+		if name != n.config.OriginHost {
+			n.config.Logger.Warn("in this dialect keys are for the Origin-Host, so logins under another name will fail",
+				"dialect", n.config.Dialect, "origin_host", n.config.OriginHost, "name", name)
+		}
+	}
 }
 
 func notInHostName(r rune) bool {

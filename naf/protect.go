@@ -73,7 +73,7 @@ func (a *authenticator) serve(w http.ResponseWriter, r *http.Request) (status in
 		next = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { a.writeRefusal(w, r, refused) })
 	} else {
 		a.config.Logger.LogAttrs(r.Context(), slog.LevelDebug, "Ua request accepted",
-			slog.String("btid", string(l.caller.BTID)), slog.String("impi", l.caller.IMPI), slog.Bool("uicc", l.caller.UICC))
+			slog.String("btid", l.caller.BTID.String()), slog.String("impi", l.caller.IMPI), slog.Bool("uicc", l.caller.UICC))
 	}
 	r = r.WithContext(context.WithValue(r.Context(), callerKey{}, l.caller))
 	return a.respond(w, r, l, next)

@@ -53,7 +53,7 @@ type Caller struct {
 	IMPI string `json:"impi,omitempty"`
 	// UICC tells that the key was Ks_int_NAF, which only an application on the card has.
 	UICC bool `json:"uicc"`
-	// Expiry is the end of the key's lifetime.
+	// Expiry is the end of the key's lifetime. If a BSF of the drafts names none, it is when the NAF asks again.
 	Expiry time.Time `json:"expiry"`
 	// Settings are those that the subscriber has for the service's IDs.
 	Settings []gba.USS `json:"settings,omitempty"`

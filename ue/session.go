@@ -5,13 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"time"
-	"unicode/utf8"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/sim/terminal"
 	"example.com/gbau/internal/sim/uicc"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/ub"
 )
 
@@ -95,7 +94,7 @@ func (u *UE) loadSession() error {
 	}
 	*s = session{}
 	if err == nil {
-		*s, err = sessionFrom(stored)
+		*s, err = u.sessionFrom(stored)
 	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrNoBootstrap, err)
@@ -103,14 +102,14 @@ func (u *UE) loadSession() error {
 	return nil
 }
 
-func sessionFrom(stored uicc.GBABP) (session, error) {
+func (u *UE) sessionFrom(stored uicc.GBABP) (session, error) {
 	btid := gba.BTID(stored.BTID)
 	switch named, usual := btid.RAND(); {
 	case len(stored.RAND) != len(aka.RAND{}):
 		return session{}, errors.New("EF_GBABP is empty")
 	case btid == "":
 		return session{}, errors.New("EF_GBABP holds a RAND but no B-TID: the last bootstrap did not finish, or the file is too small")
-	case !utf8.Valid(stored.BTID) || text.Safe(string(btid)) != string(btid):
+	case !ub.IsText(btid) && !dialects.Of(u.dialect).BinaryBTID:
 		return session{}, fmt.Errorf("the B-TID in EF_GBABP, %q, is not printable text", stored.BTID)
 	case usual && named != aka.RAND(stored.RAND):
 		return session{}, errors.New("the B-TID in EF_GBABP belongs to an older RAND: the last bootstrap did not finish")

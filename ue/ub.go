@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/internal/sim/uicc"
@@ -163,9 +164,29 @@ func (r *run) accept(reply reply, credentials digest.Credentials, res []byte) (u
 	} else if err != nil {
 		return ub.Info{}, fmt.Errorf("the BSF's 200 cannot be trusted: %w", err)
 	}
+	return r.readInfo(reply)
+}
+
+// assumedLifetime is that of a key for which a BSF of the drafts names none.
+const assumedLifetime = time.Hour
+
+func (r *run) readInfo(reply reply) (ub.Info, error) {
 	info, dialect, err := ub.ParseBody(reply.body, reply.header.Get("Expires"))
-	if err == nil && dialects.Of(dialect).UbBody != dialects.Of(r.dialect).UbBody {
+	if err != nil {
+		return ub.Info{}, err
+	}
+	traits := dialects.Of(r.dialect)
+	switch {
+	case info.Lifetime.IsZero() && !traits.OptionalLifetime:
+		return ub.Info{}, fmt.Errorf("the BSF sends no lifetime, which only the %s dialect allows", dialect)
+	case !traits.BinaryBTID && !ub.IsText(info.BTID):
+		return ub.Info{}, fmt.Errorf("the B-TID is not printable text, which only the %s dialect allows", dialect)
+	case info.Lifetime.IsZero():
+		info.Lifetime = r.now().Add(assumedLifetime).Truncate(time.Second).UTC()
+		r.warn("the BSF sent no lifetime, so one hour is assumed")
+	}
+	if dialects.Of(dialect).UbBody != traits.UbBody {
 		r.warn(fmt.Sprintf("the BSF answers in the %s dialect and the UE speaks the %s one, so their NAF keys will differ", dialect, r.dialect))
 	}
-	return info, err
+	return info, nil
 }

@@ -92,7 +92,7 @@ func New(card apdu.Transmitter, config Config) (*UE, error) {
 		now:                 config.Time,
 		random:              config.Rand,
 		dialect:             config.Dialect,
-		noGBAU:              config.NoGBAU,
+		noGBAU:              config.NoGBAU || dialects.Of(config.Dialect).NoGBAU,
 		noTMPI:              config.NoTMPI || !dialects.Of(config.Dialect).TMPI,
 		allowMissingRspAuth: config.AllowMissingRspAuth,
 		terminal:            t,

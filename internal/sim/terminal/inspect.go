@@ -189,7 +189,7 @@ func (t *Terminal) inspectGBABP(r *AppReport) error {
 			file, len(content), len(usual)))
 	}
 	stored, err := uicc.ParseGBABP(content)
-	r.GBABP = &GBABPReport{Size: len(content), RAND: stored.RAND, BTID: string(stored.BTID), Lifetime: string(stored.Lifetime)}
+	r.GBABP = &GBABPReport{Size: len(content), RAND: stored.RAND, BTID: gba.BTID(stored.BTID).String(), Lifetime: string(stored.Lifetime)}
 	return err
 }
 
@@ -207,7 +207,7 @@ func (t *Terminal) inspectGBANL(r *AppReport) error {
 		damage = errors.Join(damage, err)
 		if len(record.NAFID) > 0 {
 			list.Entries = append(list.Entries, GBANLEntry{
-				Record: list.Records, NAFID: record.NAFID, NAF: gba.NAFID(record.NAFID).String(), BTID: string(record.BTID),
+				Record: list.Records, NAFID: record.NAFID, NAF: gba.NAFID(record.NAFID).String(), BTID: gba.BTID(record.BTID).String(),
 			})
 		}
 	}

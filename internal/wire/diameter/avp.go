@@ -1,11 +1,13 @@
 package diameter
 
 import (
+	"encoding/binary"
 	"fmt"
 	"iter"
 	"time"
 
 	"github.com/fiorix/go-diameter/v4/diam"
+	"github.com/fiorix/go-diameter/v4/diam/avp"
 	"github.com/fiorix/go-diameter/v4/diam/datatype"
 )
 
@@ -30,6 +32,12 @@ func (d *Def) Time(t time.Time) *AVP { return d.with(datatype.Time(t)) }
 
 // Group returns a Grouped AVP.
 func (d *Def) Group(members ...*AVP) *AVP { return d.with(&diam.GroupedAVP{AVP: members}) }
+
+// Ignorable clears an AVP's M bit, for a peer that may not know it.
+func Ignorable(a *AVP) *AVP {
+	a.Flags &^= avp.Mbit
+	return a
+}
 
 func (d *Def) matches(a *AVP) bool { return a.Code == d.Code && a.VendorID == d.Vendor }
 
@@ -63,9 +71,15 @@ func (s AVPs) Text(d *Def) string { return Text(s.Find(d)) }
 
 // Uint32 returns the first such AVP's number.
 func (s AVPs) Uint32(d *Def) (n uint32, ok bool) {
-	if a := s.Find(d); a != nil {
-		value, ok := a.Data.(datatype.Unsigned32)
-		return uint32(value), ok
+	a := s.Find(d)
+	if a == nil {
+		return 0, false
+	}
+	if value, ok := a.Data.(datatype.Unsigned32); ok {
+		return uint32(value), true
+	}
+	if octets := Text(a); len(octets) == 4 {
+		return binary.BigEndian.Uint32([]byte(octets)), true
 	}
 	return 0, false
 }
@@ -87,8 +101,33 @@ func (s AVPs) Time(d *Def) time.Time {
 // Group returns the members of the first such AVP.
 func (s AVPs) Group(d *Def) AVPs { return Members(s.Find(d)) }
 
+// Unpack returns the members of the first such AVP, a group that Decode has left as octets. So it leaves them.
+func (s AVPs) Unpack(d *Def) (AVPs, error) {
+	var members AVPs
+	for data := []byte(s.Text(d)); len(data) > 0; {
+		member := new(AVP)
+		rest, err := cutAVP(member, data, rawDictionary())
+		if err != nil || len(members) == maxAVPs {
+			return nil, fmt.Errorf("%s is not a group of at most %d AVPs; do both ends use the same dialect?", d.Name, maxAVPs)
+		}
+		members = append(members, member)
+		data = rest
+	}
+	return members, nil
+}
+
 // One checks that each kind of AVP occurs exactly once.
 func (s AVPs) One(kinds ...*Def) error {
+	for _, d := range kinds {
+		if s.Find(d) == nil {
+			return &Error{Code: MissingAVP, Message: d.Name + " is missing", failed: d.empty()}
+		}
+	}
+	return s.AtMostOne(kinds...)
+}
+
+// AtMostOne checks that no kind of AVP occurs twice.
+func (s AVPs) AtMostOne(kinds ...*Def) error {
 	for _, d := range kinds {
 		found := false
 		for a := range s.All(d) {
@@ -96,9 +135,6 @@ func (s AVPs) One(kinds ...*Def) error {
 				return &Error{Code: AVPOccursTooManyTimes, Message: d.Name + " occurs twice", failed: a}
 			}
 			found = true
-		}
-		if !found {
-			return &Error{Code: MissingAVP, Message: d.Name + " is missing", failed: d.empty()}
 		}
 	}
 	return nil

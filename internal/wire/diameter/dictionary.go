@@ -113,7 +113,7 @@ var (
 	GBAUAwareness         = tgpp("GBA_U-Awareness-Indicator", 407, HoldsYesNo).shownAs("GBA_U-aware")
 	CreationTime          = tgpp("BootstrapInfoCreationTime", 408, HoldsTime)
 	GUSSTimestamp         = tgpp("GUSS-Timestamp", 409, HoldsTime).optional()
-	GBAType               = tgpp("GBA-Type", 410, HoldsNumber)
+	GBAType               = tgpp("GBA-Type", 410, HoldsNumber).unchecked() // a group in v1.0.0
 	SHA256Indication      = tgpp("SHA-256-Indication", 421, HoldsYesNo).optional().shownAs("SHA-256")
 	NumberAuthItems       = tgpp("SIP-Number-Auth-Items", 607, HoldsNumber)
 	AuthenticationScheme  = tgpp("SIP-Authentication-Scheme", 608, HoldsText)

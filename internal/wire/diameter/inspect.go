@@ -20,29 +20,34 @@ type Value struct {
 }
 
 // Inspect reads a recorded message, unless even its header is cut short.
-func Inspect(b []byte) (*Inspection, bool) {
+func Inspect(b []byte) (*Inspection, bool) { return inspect(b, defOf) }
+
+// InspectVersion1 is Inspect with the AVPs of TS 29.109 v1.0.0.
+func InspectVersion1(b []byte) (*Inspection, bool) { return inspect(b, version1DefOf) }
+
+func inspect(b []byte, rowOf func(*AVP) *Def) (*Inspection, bool) {
 	var m Message
 	if err := m.Header.DecodeFromBytes(b); err != nil {
 		return nil, false
 	}
 	in := &Inspection{Request: m.IsRequest(), Command: m.Header.CommandCode, Application: m.Header.ApplicationID}
-	in.Malformed = !in.add(b[diam.HeaderLength:], 0)
+	in.Malformed = !in.add(b[diam.HeaderLength:], rowOf, 0)
 	return in, true
 }
 
 // add reads AVPs up to the first malformed one, and reports whether there was none.
-func (in *Inspection) add(b []byte, depth int) bool {
+func (in *Inspection) add(b []byte, rowOf func(*AVP) *Def, depth int) bool {
 	for len(b) > 0 {
 		var a AVP
 		rest, err := cutAVP(&a, b, rawDictionary())
 		if err != nil {
 			return false
 		}
-		def := defOf(&a)
+		def := rowOf(&a)
 		data := []byte(Text(&a))
 		if def.Content != HoldsGroup {
 			in.Values = append(in.Values, Value{def, data})
-		} else if depth == maxNesting || !in.add(data, depth+1) {
+		} else if depth == maxNesting || !in.add(data, rowOf, depth+1) {
 			return false
 		}
 		b = rest

@@ -10,8 +10,6 @@ import (
 	"net/http"
 	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/wire/dialects"
@@ -34,7 +32,7 @@ const (
 // Info is what the BSF tells the UE after a bootstrap.
 type Info struct {
 	BTID     gba.BTID
-	Lifetime time.Time
+	Lifetime time.Time // zero if the drafts' body comes without a date in Expires
 }
 
 // ContentType returns the media type of a dialect's body.
@@ -63,6 +61,9 @@ func AppendBody(b []byte, info Info, dialect gba.Dialect) []byte {
 	b = info.Lifetime.UTC().AppendFormat(append(b, afterBTID...), time.RFC3339)
 	return append(b, afterTime...)
 }
+
+// IsText tells whether a B-TID is printable text, as a published one must be.
+func IsText(btid gba.BTID) bool { return btid.String() == string(btid) }
 
 // isPlain tells whether text stands for itself in XML.
 func isPlain(text string) bool {
@@ -121,7 +122,7 @@ func (f fields) info(expires string) (Info, error) {
 		return Info{}, errors.New("the BSF's body has no B-TID")
 	case len(f.btid) > maxBTID:
 		return Info{}, fmt.Errorf("the B-TID has %d bytes, and the limit is %d", len(f.btid), maxBTID)
-	case !utf8.ValidString(f.btid) || strings.ContainsFunc(f.btid, func(r rune) bool { return !unicode.IsPrint(r) }):
+	case f.body != dialects.BSFElement && !IsText(gba.BTID(f.btid)):
 		return Info{}, fmt.Errorf("the B-TID %.60q is not printable text", f.btid)
 	}
 	if f.lifetime != "" {
@@ -129,6 +130,9 @@ func (f fields) info(expires string) (Info, error) {
 		return Info{gba.BTID(f.btid), lifetime}, err
 	}
 	lifetime, err := http.ParseTime(expires)
+	if err != nil && f.body == dialects.BSFElement {
+		return Info{BTID: gba.BTID(f.btid)}, nil
+	}
 	if err != nil {
 		return Info{}, fmt.Errorf("the BSF's body has no lifetime, and its Expires header %.40q is no date", expires)
 	}
@@ -167,7 +171,7 @@ func decodeFields(body []byte) (fields, error) {
 	case "BootstrappingInfo":
 		return fields{btid: strings.TrimSpace(root.BTID), lifetime: strings.TrimSpace(root.Lifetime)}, nil
 	case "bsf":
-		btid, err := decodeBase64(nil, strings.TrimSpace(root.TID))
+		btid, err := decodeBase64(nil, strings.Join(strings.Fields(root.TID), "")) // base64Binary may hold spaces
 		if err != nil {
 			return fields{}, fmt.Errorf("bsf-tid is not base64: %w", err)
 		}

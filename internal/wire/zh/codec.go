@@ -1,6 +1,7 @@
 package zh
 
 import (
+	"fmt"
 	"strings"
 	"unicode/utf8"
 
@@ -8,6 +9,7 @@ import (
 	"example.com/gbau/internal/wire/auc"
 	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
+	"example.com/gbau/internal/wire/ssc"
 )
 
 const maxIMPI = 255
@@ -45,7 +47,7 @@ func decodeRequest(avps diameter.AVPs, dialect gba.Dialect) (*Request, error) {
 	return r, nil
 }
 
-func (a *Answer) encode(dialect gba.Dialect) diameter.AVPs {
+func (a *Answer) encode(dialect gba.Dialect) (diameter.AVPs, error) {
 	avps := make(diameter.AVPs, 0, 4)
 	if a.IMPI != "" {
 		avps = append(avps, diameter.UserName.Text(a.IMPI))
@@ -56,21 +58,49 @@ func (a *Answer) encode(dialect gba.Dialect) diameter.AVPs {
 	for i := range a.Vectors {
 		avps = append(avps, auc.VectorItem(uint32(i+1), scheme, &a.Vectors[i]))
 	}
+	if dialects.Of(dialect).Version1AVPs {
+		return appendGrouped(avps, a.GUSS)
+	}
 	if len(a.GUSS) > 0 {
 		avps = append(avps, diameter.UserSecSettings.Bytes(a.GUSS))
 	}
 	if a.SHA256 && !dialects.Of(dialect).DraftMask {
 		avps = append(avps, diameter.SHA256Indication.Uint32(1))
 	}
-	return avps
+	return avps, nil
 }
 
-func decodeAnswer(avps diameter.AVPs) (*Answer, error) {
-	indication, _ := avps.Uint32(diameter.SHA256Indication)
-	a := &Answer{IMPI: avps.Text(diameter.UserName), SHA256: indication == 1}
-	if guss := avps.Text(diameter.UserSecSettings); guss != "" {
-		a.GUSS = []byte(guss)
+// appendGrouped adds a GUSS as TS 29.109 v1.0.0 6.3.1.1 has it.
+func appendGrouped(avps diameter.AVPs, guss []byte) (diameter.AVPs, error) {
+	if len(guss) == 0 {
+		return avps, nil
 	}
+	members, err := ssc.Encode(guss)
+	return append(avps, diameter.GroupedSettings.Group(members...)), err
+}
+
+func readGUSS(avps diameter.AVPs, dialect gba.Dialect) ([]byte, error) {
+	document := avps.Text(diameter.UserSecSettings)
+	switch {
+	case dialects.Of(dialect).Version1AVPs && avps.Find(diameter.GroupedSettings) != nil:
+		settings, err := ssc.Decode(avps)
+		if err != nil {
+			return nil, fmt.Errorf("%w: %w", ErrUnreadableGUSS, err)
+		}
+		return gba.GUSS{Settings: settings}.XML(), nil
+	case document != "":
+		return []byte(document), nil
+	}
+	return nil, nil
+}
+
+func decodeAnswer(avps diameter.AVPs, dialect gba.Dialect) (*Answer, error) {
+	guss, err := readGUSS(avps, dialect)
+	if err != nil {
+		return nil, err
+	}
+	indication, _ := avps.Uint32(diameter.SHA256Indication)
+	a := &Answer{IMPI: avps.Text(diameter.UserName), GUSS: guss, SHA256: indication == 1}
 	for item := range avps.All(diameter.AuthDataItem) {
 		v, err := auc.ReadVector(diameter.Members(item), scheme)
 		if err != nil {

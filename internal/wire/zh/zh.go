@@ -18,7 +18,7 @@ var Application = diameter.Application{Name: "zh", ID: 16777221}
 const (
 	scheme = auc.SchemeDigestAKA
 
-	// MaxVectors is the most that one request in the draft dialect gets.
+	// MaxVectors is the most that one request in the draft dialects gets.
 	MaxVectors = 32
 )
 
@@ -26,7 +26,7 @@ const (
 // handler wraps around one is sent to the BSF as the reason.
 var (
 	ErrUnknownUser = auc.ErrUnknownUser
-	// ErrNoGUSS belongs to the draft dialect: as published, a GUSS is optional.
+	// ErrNoGUSS belongs to the draft dialects: as published, a GUSS is optional.
 	ErrNoGUSS = errors.New("the subscriber has no GBA settings")
 	// ErrRejected refuses a resynchronisation whose AUTS does not verify.
 	ErrRejected = auc.ErrRejected
@@ -35,13 +35,18 @@ var (
 // ErrMalformed reports a successful answer that holds no usable vector.
 var ErrMalformed = auc.ErrMalformed
 
-// results also holds the 5001 of Cx, which some HSSs use for an unknown user.
-var results = diameter.Results{
-	{Err: ErrUnknownUser, Code: 5401, Experimental: true},
-	{Err: ErrUnknownUser, Code: 5001, Experimental: true},
-	{Err: ErrUnknownUser, Code: 5030},
-	{Err: ErrNoGUSS, Code: 5402, Experimental: true},
-	{Err: ErrRejected, Code: diameter.AuthenticationRejected},
+// ErrUnreadableGUSS reports a successful answer whose settings cannot be read.
+var ErrUnreadableGUSS = errors.New("the HSS's settings cannot be read")
+
+// resultsOf also gives the 5001 of Cx, which some HSSs use for an unknown user.
+func resultsOf(dialect gba.Dialect) diameter.Results {
+	return diameter.Results{
+		{Err: ErrUnknownUser, Code: 5401, Experimental: true},
+		{Err: ErrUnknownUser, Code: 5001, Experimental: true},
+		{Err: ErrUnknownUser, Code: 5030},
+		{Err: ErrNoGUSS, Code: dialects.Of(dialect).NoGUSSResult, Experimental: true},
+		{Err: ErrRejected, Code: diameter.AuthenticationRejected},
+	}
 }
 
 // Request asks for vectors.
@@ -49,7 +54,7 @@ type Request struct {
 	IMPI   string
 	Resync *Resync
 	// Vectors is how many are wanted: always 1 as published, and 0 to
-	// MaxVectors in the draft dialect.
+	// MaxVectors in the draft dialects.
 	Vectors int
 	// GUSSTimestamp, unless zero, is that of the GUSS which the BSF holds.
 	GUSSTimestamp time.Time
@@ -62,7 +67,7 @@ type Resync = auc.Resync
 type Answer struct {
 	IMPI    string // may be empty, or the bare IMSI
 	Vectors []aka.Vector
-	GUSS    []byte // XML, or nothing
+	GUSS    []byte // XML, whatever form it travels in, or nothing
 	SHA256  bool   // the card masks with SHA-256
 }
 
@@ -79,9 +84,9 @@ func NewServer(config diameter.ServerConfig, dialect gba.Dialect, handler Handle
 		}
 		answer, err := handler(ctx, request)
 		if err != nil {
-			return nil, results.Encode(err)
+			return nil, resultsOf(dialect).Encode(err)
 		}
-		return answer.encode(dialect), nil
+		return answer.encode(dialect)
 	}
 	return diameter.NewServer(Application, config, diameter.Commands(serve, dialects.Of(dialect).ZhCommands))
 }
@@ -105,9 +110,9 @@ func NewClient(config diameter.ClientConfig, dialect gba.Dialect) (*Client, erro
 func (c *Client) Vectors(ctx context.Context, request *Request) (*Answer, error) {
 	m, err := c.Do(ctx, dialects.Of(c.dialect).ZhCommands[0], request.encode(c.dialect)...)
 	if err != nil {
-		return nil, results.Decode(err)
+		return nil, resultsOf(c.dialect).Decode(err)
 	}
-	answer, err := decodeAnswer(m.AVPs)
+	answer, err := decodeAnswer(m.AVPs, c.dialect)
 	if err == nil && len(answer.Vectors) == 0 && (request.Vectors > 0 || !dialects.Of(c.dialect).CountsVectors) {
 		return nil, ErrMalformed
 	}

@@ -16,21 +16,45 @@ const (
 	maxServices = 64
 )
 
-var awareOfGBAU = diameter.GBAUAwareness.Uint32(1)
+// A codec turns the messages of one dialect into AVPs and back.
+type codec interface {
+	encodeRequest(*Request) diameter.AVPs
+	decodeRequest(diameter.AVPs) (*Request, error)
+	encodeAnswer(*Answer) (diameter.AVPs, error)
+	decodeAnswer(diameter.AVPs) (*Answer, error)
+}
 
-func (r *Request) encode() diameter.AVPs {
+func codecOf(traits *dialects.Traits) codec {
+	if traits.Version1AVPs {
+		return version1{}
+	}
+	return bootstrappingInfo{traits}
+}
+
+// bootstrappingInfo codes the messages of that name, which Zn has had since late 2004.
+type bootstrappingInfo struct{ *dialects.Traits }
+
+var (
+	awareOfGBAU          = diameter.GBAUAwareness.Uint32(1)
+	ignorableAwareOfGBAU = diameter.Ignorable(diameter.GBAUAwareness.Uint32(1))
+)
+
+func (c bootstrappingInfo) encodeRequest(r *Request) diameter.AVPs {
 	avps := make(diameter.AVPs, 0, len(r.Services)+3)
 	for _, id := range r.Services {
 		avps = append(avps, diameter.ServiceIdentifier.Text(id))
 	}
 	avps = append(avps, diameter.TransactionIdentifier.Text(string(r.BTID)), diameter.NAFID.Text(string(r.NAFID)))
-	if r.GBAU {
+	switch {
+	case r.GBAU && c.PolicyMarksGBAU:
+		avps = append(avps, ignorableAwareOfGBAU)
+	case r.GBAU:
 		avps = append(avps, awareOfGBAU)
 	}
 	return avps
 }
 
-func decodeRequest(avps diameter.AVPs) (*Request, error) {
+func (bootstrappingInfo) decodeRequest(avps diameter.AVPs) (*Request, error) {
 	if err := avps.One(diameter.TransactionIdentifier, diameter.NAFID); err != nil {
 		return nil, err
 	}
@@ -56,7 +80,7 @@ func decodeRequest(avps diameter.AVPs) (*Request, error) {
 	return r, nil
 }
 
-func (a *Answer) encode(dialect gba.Dialect) diameter.AVPs {
+func (c bootstrappingInfo) encodeAnswer(a *Answer) (diameter.AVPs, error) {
 	avps := make(diameter.AVPs, 0, 7)
 	if a.IMPI != "" {
 		avps = append(avps, diameter.UserName.Text(a.IMPI))
@@ -65,24 +89,24 @@ func (a *Answer) encode(dialect gba.Dialect) diameter.AVPs {
 	if a.UICCKey != nil {
 		avps = append(avps, diameter.UICCKeyMaterial.Bytes(a.UICCKey[:]))
 	}
-	if dialects.Of(dialect).ZnExpiry == dialects.UnixTime {
+	if c.ZnExpiry == dialects.UnixTime {
 		avps = append(avps, diameter.KeyExpiryTime.Uint32(uint32(a.Expiry.Unix())))
 	} else {
 		avps = append(avps, diameter.KeyExpiryTime.Time(a.Expiry))
 	}
-	if dialects.Of(dialect).DescribesBootstrap && !a.Created.IsZero() {
+	if c.DescribesBootstrap && !a.Created.IsZero() {
 		avps = append(avps, diameter.CreationTime.Time(a.Created))
 	}
 	if len(a.Settings) > 0 {
 		avps = append(avps, diameter.UserSecSettings.Bytes(a.Settings))
 	}
-	if dialects.Of(dialect).DescribesBootstrap {
+	if c.DescribesBootstrap {
 		avps = append(avps, diameter.GBAType.Uint32(a.Type))
 	}
-	return avps
+	return avps, nil
 }
 
-func decodeAnswer(avps diameter.AVPs, dialect gba.Dialect) (*Answer, error) {
+func (c bootstrappingInfo) decodeAnswer(avps diameter.AVPs) (*Answer, error) {
 	a := &Answer{IMPI: avps.Text(diameter.UserName), Created: avps.Time(diameter.CreationTime)}
 	if err := readKey(&a.Key, avps, diameter.MEKeyMaterial); err != nil {
 		return nil, err
@@ -94,9 +118,10 @@ func decodeAnswer(avps diameter.AVPs, dialect gba.Dialect) (*Answer, error) {
 		}
 	}
 	switch seconds, ok := avps.Uint32(diameter.KeyExpiryTime); {
+	case c.OptionalLifetime && avps.Find(diameter.KeyExpiryTime) == nil:
 	case !ok:
 		return nil, errors.New("the BSF sent a key without its expiry")
-	case dialects.Of(dialect).ZnExpiry == dialects.UnixTime:
+	case c.ZnExpiry == dialects.UnixTime:
 		a.Expiry = time.Unix(int64(seconds), 0).UTC()
 	default:
 		a.Expiry = avps.Time(diameter.KeyExpiryTime)

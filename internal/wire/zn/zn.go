@@ -22,9 +22,11 @@ var (
 	// ErrNotAuthorized means that the BSF's policy refuses the request.
 	ErrNotAuthorized = errors.New("the BSF does not authorise the request")
 
-	// Only the draft dialect tells these apart. Each matches one of the two above.
+	// Only the draft dialects tell these apart. Each matches one of the two above.
 	ErrExpiredBTID          = fmt.Errorf("%w: it has expired", ErrUnknownBTID)
 	ErrNoSettings           = fmt.Errorf("%w: the subscriber has no settings for the service", ErrNotAuthorized)
+	ErrNoGUSS               = fmt.Errorf("%w, nor for any other", ErrNoSettings)
+	ErrUnsupportedSettings  = fmt.Errorf("%w: it does not understand the subscriber's settings", ErrNotAuthorized)
 	ErrServiceNotAuthorized = fmt.Errorf("%w: the NAF may not use the service", ErrNotAuthorized)
 	ErrNameNotAuthorized    = fmt.Errorf("%w: the NAF may not use the host name", ErrNotAuthorized)
 )
@@ -43,12 +45,19 @@ var results = [...]diameter.Results{
 		{Err: ErrNameNotAuthorized, Code: 5407, Experimental: true},
 		{Err: ErrNotAuthorized, Code: diameter.AuthorizationRejected},
 	},
+	dialects.Version1Results: {
+		{Err: ErrUnknownBTID, Code: 5402, Experimental: true},
+		{Err: ErrNoGUSS, Code: 5403, Experimental: true},
+		{Err: ErrNoSettings, Code: 5404, Experimental: true},
+		{Err: ErrUnsupportedSettings, Code: 5405, Experimental: true},
+		{Err: ErrNotAuthorized, Code: diameter.AuthorizationRejected},
+	},
 }
 
 // Request asks for the keys of one bootstrap.
 type Request struct {
 	BTID     gba.BTID
-	NAFID    gba.NAFID // in the draft dialect, the FQDN alone
+	NAFID    gba.NAFID // in the draft dialects, the FQDN alone
 	Services []string  // the GAA service identifiers whose settings are wanted
 	GBAU     bool      // the NAF is GBA_U-aware, and wants Ks_int_NAF too
 
@@ -59,10 +68,10 @@ type Request struct {
 
 // Answer holds a NAF's keys.
 type Answer struct {
-	IMPI     string   // empty when the BSF withholds it
-	Key      gba.Key  // Ks_NAF or Ks_ext_NAF
-	UICCKey  *gba.Key // Ks_int_NAF, or nil
-	Expiry   time.Time
+	IMPI     string    // empty when the BSF withholds it
+	Key      gba.Key   // Ks_NAF or Ks_ext_NAF
+	UICCKey  *gba.Key  // Ks_int_NAF, or nil
+	Expiry   time.Time // zero when a BSF of the drafts names none
 	Created  time.Time // zero when not sent
 	Settings []byte    // a ussList in XML, or nothing
 	Type     uint32    // GBA-Type
@@ -78,8 +87,9 @@ type Handler func(ctx context.Context, request *Request) (*Answer, error)
 // NewServer returns a BSF's end of Zn.
 func NewServer(config diameter.ServerConfig, dialect gba.Dialect, handler Handler) *diameter.Server {
 	traits := dialects.Of(dialect)
+	codec := codecOf(traits)
 	serve := func(ctx context.Context, peer *diameter.Peer, m *diameter.Message) (diameter.AVPs, error) {
-		request, err := decodeRequest(m.AVPs)
+		request, err := codec.decodeRequest(m.AVPs)
 		if err != nil {
 			return nil, err
 		}
@@ -89,7 +99,7 @@ func NewServer(config diameter.ServerConfig, dialect gba.Dialect, handler Handle
 		if err != nil {
 			return nil, results[traits.ZnResults].Encode(err)
 		}
-		return answer.encode(dialect), nil
+		return codec.encodeAnswer(answer)
 	}
 	return diameter.NewServer(Application, config, diameter.Commands(serve, traits.ZnCommands))
 }
@@ -112,9 +122,9 @@ func NewClient(config diameter.ClientConfig, dialect gba.Dialect) (*Client, erro
 // Keys asks the BSF. When none can be reached, the error matches diameter.ErrUnavailable.
 func (c *Client) Keys(ctx context.Context, request *Request) (*Answer, error) {
 	traits := dialects.Of(c.dialect)
-	m, err := c.Do(ctx, traits.ZnCommands[0], request.encode()...)
+	m, err := c.Do(ctx, traits.ZnCommands[0], codecOf(traits).encodeRequest(request)...)
 	if err != nil {
 		return nil, results[traits.ZnResults].Decode(err)
 	}
-	return decodeAnswer(m.AVPs, c.dialect)
+	return codecOf(traits).decodeAnswer(m.AVPs)
 }

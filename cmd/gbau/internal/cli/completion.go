@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"example.com/gbau/internal/wire/dialects"
 )
 
 var completionScripts = map[string]func(*cobra.Command, io.Writer) error{
@@ -37,7 +39,7 @@ For bash it needs the bash-completion package.`,
 var flagValues = map[string][]string{
 	"algorithm":  {"milenage", "tuak", "xor"},
 	"app":        {"usim", "isim"},
-	"dialect":    {"published", "draft"},
+	"dialect":    dialects.Names(),
 	"key-choice": {"any", "me", "uicc", "both"},
 	"log-format": {"text", "json"},
 	"log-level":  {"debug", "info", "warn", "error"},

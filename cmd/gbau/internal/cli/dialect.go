@@ -1,12 +1,16 @@
 package cli
 
 import (
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/dialects"
 )
 
 // AddDialect adds --dialect.
 func AddDialect(cmd *cobra.Command, dialect *gba.Dialect) {
-	cmd.Flags().TextVar(dialect, "dialect", gba.Published, "the protocols' `version`: published, or draft for those of 2004")
+	usage := "the protocols' `version`: " + strings.Join(dialects.Names(), ", ") + "; the drafts are those of 2004"
+	cmd.Flags().TextVar(dialect, "dialect", gba.Published, usage)
 }

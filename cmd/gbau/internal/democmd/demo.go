@@ -125,7 +125,7 @@ func (f *demoFlags) run(cmd *cobra.Command) (err error) {
 }
 
 func (r *demoResult) fields() []cli.Field {
-	fields := []cli.Field{cli.NewField("IMPI", r.IMPI), cli.NewField("B-TID", string(r.BTID))}
+	fields := []cli.Field{cli.NewField("IMPI", r.IMPI), cli.NewField("B-TID", r.BTID.String())}
 	switch {
 	case r.Mode == gba.ModeME:
 		fields = append(fields, cli.NewField("Ks_NAF", "the same in the terminal and at the NAF; under GBA_ME, Ks leaves the card"))

@@ -66,7 +66,8 @@ func (f *demoFlags) subject(cmd *cobra.Command, rec *recording.Recording) (*demo
 		s.card.FinishRun(&err)
 		return nil, err
 	}
-	if s.subscriber.Mode == gba.ModeME && !f.card.AppGiven() && terminal.AnnouncesGBAU(rec.Probes(s.card.Link), gba.ISIM) {
+	couldDoBetter := s.subscriber.Mode == gba.ModeME && !dialects.Of(s.dialect).NoGBAU
+	if couldDoBetter && !f.card.AppGiven() && terminal.AnnouncesGBAU(rec.Probes(s.card.Link), gba.ISIM) {
 		s.warnings = append(s.warnings, "the USIM was taken, but only "+flags.ISIMHasGBAU)
 	}
 	return s, nil
@@ -130,6 +131,8 @@ func (f *demoFlags) probeCard(s *demoSubject, rec *recording.Recording) error {
 // chooseDialect follows the card, since the draft mask and the draft dialect go together.
 func (s *demoSubject) chooseDialect() error {
 	switch {
+	case dialects.Of(s.dialect).NoGBAU:
+		s.subscriber.Mode = gba.ModeME
 	case s.subscriber.Mode == gba.ModeME:
 	case s.subscriber.Mask == gba.MaskDraft:
 		if !dialects.Of(s.dialect).DraftMask {

@@ -65,7 +65,7 @@ Exit status 1 means that there is no key for the identity, and the handshake mus
 }
 
 func (f *nafKeyFlags) run(cmd *cobra.Command, identity string) error {
-	btid, choice, err := ua.ParsePSKIdentity(identity)
+	btid, choice, err := ua.ParsePSKIdentity(identity, f.config.Dialect)
 	if err != nil {
 		return cli.BadInput(err)
 	}

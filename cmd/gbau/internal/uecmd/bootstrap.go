@@ -130,6 +130,6 @@ func printBootstrap(w io.Writer, r bootstrapResult, app gba.Application) {
 		impi += " (the BSF was sent the TMPI)"
 	}
 	cli.PrintFields(w, append([]cli.Field{
-		cli.NewField("Mode", mode), cli.NewField("IMPI", impi), cli.NewField("BSF", r.BSF), cli.NewField("B-TID", string(r.BTID)), cli.NewField("Lifetime", r.Lifetime.Format(time.RFC3339)),
+		cli.NewField("Mode", mode), cli.NewField("IMPI", impi), cli.NewField("BSF", r.BSF), cli.NewField("B-TID", r.BTID.String()), cli.NewField("Lifetime", r.Lifetime.Format(time.RFC3339)),
 	}, r.fields(r.Mode)...)...)
 }

@@ -47,7 +47,7 @@ lifetime. The card keeps the matching Ks_int_NAF, and lists the NAF in EF_GBANL.
 				fmt.Fprintln(cmd.ErrOrStderr(), "warning: EF_GBABP holds no lifetime, so the key may have expired")
 			}
 			return cli.Emit(cmd, result, func(w io.Writer) {
-				cli.PrintFields(w, append([]cli.Field{cli.NewField("B-TID", string(key.BTID)), cli.NewField("Lifetime", lifetime)}, result.fields(key.Mode)...)...)
+				cli.PrintFields(w, append([]cli.Field{cli.NewField("B-TID", key.BTID.String()), cli.NewField("Lifetime", lifetime)}, result.fields(key.Mode)...)...)
 			})
 		},
 	}

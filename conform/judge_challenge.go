@@ -43,6 +43,7 @@ func dialectMask(dialect gba.Dialect, card gba.Mask) (applied gba.Mask, mismatch
 	draftCard := card == gba.MaskDraft
 	draftNetwork := dialects.Of(dialect).DraftMask
 	switch {
+	case dialects.Of(dialect).NoGBAU: // its BSF applies none, so no mask is wrong
 	case draftCard && !draftNetwork:
 		return gba.MaskSHA1, "uses the draft mask of 2004, which no published BSF applies; it passes with --dialect draft"
 	case !draftCard && draftNetwork:

@@ -40,24 +40,19 @@ func avpFields(v diameter.Value) []Field {
 		return []Field{Hex(fmt.Sprintf("AVP %d", v.Def.Code), v.Data).Secret().detail()}
 	}
 	fields := render(v.Def.Label, v.Data)
+	if v.Def == diameter.TransactionIdentifier {
+		fields = []Field{btidField(v.Data)}
+	}
 	for i := range fields {
 		fields[i].Detail = fields[i].Detail || !v.Def.Essential
 	}
 	return fields
 }
 
-// results adds to the failures of the base protocol. It gives 5401 to 5403 their published
-// meanings (TS 29.230 8.1.4); the codes above them exist only in the 2004 drafts.
+// results adds to the failures of the base protocol. Those of Zh and Zn depend on the dialect.
 var results = map[uint32]string{
 	2001: "success",
 	5001: "unsupported AVP, or unknown user",
-	5401: "identity unknown",
-	5402: "not authorised",
-	5403: "B-TID unknown or expired",
-	5404: "B-TID expired",
-	5405: "no settings for that service",
-	5406: "service not authorised",
-	5407: "host name not authorised",
 }
 
 func asText(name string, data []byte) []Field { return []Field{Text(name, string(data))} }
@@ -124,5 +119,7 @@ func randThen(second string, length int) func(string, []byte) []Field {
 		return []Field{Hex("RAND", data[:16]), Hex(second, data[16:])}
 	}
 }
+
+func btidField(id []byte) Field { return Text("B-TID", gba.BTID(id).String()) }
 
 func nafID(id []byte) Field { return Text("NAF_Id", gba.NAFID(id).String()) }

@@ -102,12 +102,12 @@ func textObject(name string) func([]byte) []Field {
 
 func gbabpFields(b []byte) []Field {
 	g, _ := uicc.ParseGBABP(b)
-	return []Field{Hex("RAND", g.RAND), Text("B-TID", string(g.BTID)), Text("lifetime", string(g.Lifetime))}
+	return []Field{Hex("RAND", g.RAND), btidField(g.BTID), Text("lifetime", string(g.Lifetime))}
 }
 
 func gbanlFields(b []byte) []Field {
 	r, _ := uicc.ParseGBANLRecord(b)
-	return []Field{nafID(r.NAFID), Text("B-TID", string(r.BTID))}
+	return []Field{nafID(r.NAFID), btidField(r.BTID)}
 }
 
 func spnFields(b []byte) []Field { return []Field{Text("name", uicc.ParseSPN(b))} }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"example.com/gbau/gba"
 	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/internal/wire/auc"
 	"example.com/gbau/internal/wire/cx"
@@ -33,15 +34,9 @@ var coreCommands = map[uint32]map[uint32]string{
 	cx.Application.ID:  {auc.MultimediaAuth: "Cx Multimedia-Auth", cx.UserAuthorization: "Cx User-Authorization"},
 }
 
-func diameterMessage(e record.Event) Message {
-	m := Message{From: e.From, To: e.To, Time: e.Time, Line: e.Line}
-	in, ok := diameter.Inspect(e.Data)
-	if !ok {
-		m.Summary = "Diameter message cut short"
-		m.Failed = true
-		return m
-	}
-	nameDiameterMessage(&m, in)
+func diameterMessage(in *Diameter) Message {
+	m := in.message()
+	nameDiameterMessage(&m, in.Inspection)
 	m.add(Text("command", fmt.Sprintf("%d, application %d", in.Command, in.Application)).detail())
 	for _, value := range in.Values {
 		m.add(avpFields(value)...)
@@ -50,7 +45,7 @@ func diameterMessage(e record.Event) Message {
 		m.Summary += " with a malformed AVP"
 		m.Failed = true
 	}
-	refine(&m, in.Command)
+	refine(&m, in.Dialect)
 	m.Routine = m.Routine && !m.Failed
 	return m
 }
@@ -84,7 +79,7 @@ func nameDiameterMessage(m *Message, in *diameter.Inspection) {
 }
 
 // refine settles what one AVP alone cannot tell.
-func refine(m *Message, command uint32) {
+func refine(m *Message, dialect gba.Dialect) {
 	hasIntKey := m.Value(diameter.UICCKeyMaterial.Label) != ""
 	i := slices.IndexFunc(m.Fields, func(f Field) bool { return f.Name == diameter.UserName.Label })
 	if i >= 0 && m.To == record.NAF {
@@ -94,22 +89,17 @@ func refine(m *Message, command uint32) {
 	for i := range m.Fields {
 		switch f := &m.Fields[i]; {
 		case f.Name == diameter.ResultCode.Label:
+			f.Value = withMeaning(f.Value, dialect)
 			f.Detail = strings.HasPrefix(f.Value, "2")
 			m.Failed = m.Failed || !f.Detail
 		case f.Name == meKeyField && hasIntKey:
 			f.Name = "Ks_ext_NAF"
 		case f.Name == diameter.UserName.Label && m.From == record.HSS:
 			f.Detail = true // it only echoes the request
-		case f.Name == diameter.KeyExpiryTime.Label && expiryOf(command) == dialects.UnixTime:
+		case f.Name == diameter.KeyExpiryTime.Label && dialects.Of(dialect).ZnExpiry == dialects.UnixTime:
 			recountFrom1970(f)
 		}
 	}
-}
-
-// expiryOf returns the coding of the expiry in the dialect that sends this command on Zn.
-func expiryOf(command uint32) dialects.ZnExpiry {
-	dialect := dialects.First(func(t *dialects.Traits) bool { return t.ZnCommands[0] == command })
-	return dialects.Of(dialect).ZnExpiry
 }
 
 // recountFrom1970 turns a Key-ExpiryTime into the drafts' Key-LifeTime, which has the same code.

@@ -2,6 +2,7 @@ package decode
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/base64"
 	"encoding/xml"
 	"maps"
@@ -68,7 +69,7 @@ func describeResponse(m *Message, resp *http.Response, body []byte) {
 			lifetime = resp.Header.Get("Expires")
 		}
 		if btid != "" {
-			m.add(Text("lifetime", lifetime), Text("B-TID", btid))
+			m.add(Text("lifetime", cmp.Or(lifetime, "none")), btidField([]byte(btid)))
 		}
 	} else if realm := params["realm"]; realm != "" {
 		m.add(Text("realm", realm))

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"time"
 
+	"example.com/gbau/gba"
 	"example.com/gbau/internal/flow/recent"
 	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/internal/wire/diameter"
@@ -43,6 +44,8 @@ type Diameter struct {
 	Envelope
 	*diameter.Inspection
 	Raw []byte
+	// Dialect is the first that has such a message. Its AVPs are read as that dialect has them.
+	Dialect gba.Dialect
 	// Answers is the request of an answer, or nil if the recording does not show that.
 	Answers *Diameter
 }
@@ -109,7 +112,7 @@ func (n *network) answered(connection uint64) *HTTP {
 // httpEvent decodes a request or a response.
 func (d *Decoder) httpEvent(e record.Event) {
 	h := &HTTP{Envelope: d.network.envelope(e), BodyCut: e.MayBeCut}
-	m := Message{From: e.From, To: e.To, Time: e.Time, Line: e.Line, Number: h.Number}
+	m := h.message()
 	if e.Failure != "" {
 		d.network.answered(e.Connection)
 		m.Summary = interfaceNames[e.From] + " no response"
@@ -193,25 +196,37 @@ func (h *HTTP) readBody(body io.ReadCloser) {
 
 func (d *Decoder) diameterEvent(e record.Event) {
 	envelope := d.network.envelope(e)
-	m := diameterMessage(e)
-	m.Number = envelope.Number
-	d.emit(m)
-	if d.OnDiameter == nil {
-		return
-	}
 	in, ok := diameter.Inspect(e.Data)
 	if !ok {
+		m := envelope.message()
+		m.Summary = "Diameter message cut short"
+		m.Failed = true
+		d.emit(m)
 		return
 	}
-	envelope.From = m.From
-	envelope.To = m.To
 	message := &Diameter{Envelope: envelope, Inspection: in, Raw: e.Data}
-	key := hop{e.Connection, in.Application, binary.BigEndian.Uint64(e.Data[12:])}
-	if in.Request {
-		d.network.diameter.Put(key, message)
-	} else {
-		message.Answers = d.network.diameter.Get(key)
-		d.network.diameter.Delete(key)
+	d.network.pair(e.Connection, message)
+	message.readInItsDialect()
+	m := diameterMessage(message)
+	d.emit(m)
+	message.From = m.From
+	message.To = m.To
+	if d.OnDiameter != nil {
+		d.OnDiameter(message)
 	}
-	d.OnDiameter(message)
+}
+
+// pair remembers a request, or gives an answer its request.
+func (n *network) pair(connection uint64, m *Diameter) {
+	key := hop{connection, m.Application, binary.BigEndian.Uint64(m.Raw[12:])}
+	if m.Request {
+		n.diameter.Put(key, m)
+		return
+	}
+	m.Answers = n.diameter.Get(key)
+	n.diameter.Delete(key)
+}
+
+func (e Envelope) message() Message {
+	return Message{From: e.From, To: e.To, Time: e.Time, Line: e.Line, Number: e.Number}
 }

@@ -123,7 +123,7 @@ func TestARequestMovesToTheNextPeer(t *testing.T) {
 		"silent":  {func(*scripted, *Message) {}, true},
 		"busy":    {func(p *scripted, m *Message) { p.send(p.answer(m, &Error{Code: TooBusy})) }, false},
 		"unable":  {func(p *scripted, m *Message) { p.send(p.answer(m, &Error{Code: UnableToComply})) }, false},
-		"garbled": {func(p *scripted, m *Message) { p.send(p.answer(m, nil, GBAType.Text("x"))) }, true},
+		"garbled": {func(p *scripted, m *Message) { p.send(p.answer(m, nil, ItemNumber.Text("x"))) }, true},
 		"confused": {func(p *scripted, m *Message) {
 			answer := p.answer(m, nil)
 			answer.Header.EndToEndID++

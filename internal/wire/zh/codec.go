@@ -79,6 +79,9 @@ func appendGrouped(avps diameter.AVPs, guss []byte) (diameter.AVPs, error) {
 	return append(avps, diameter.GroupedSettings.Group(members...)), err
 }
 
+// otherApplications stands for a group without the portal's settings, which Zn tells from no group at all.
+var otherApplications = []gba.USS{{ID: "other"}}
+
 func readGUSS(avps diameter.AVPs, dialect gba.Dialect) ([]byte, error) {
 	document := avps.Text(diameter.UserSecSettings)
 	switch {
@@ -86,6 +89,9 @@ func readGUSS(avps diameter.AVPs, dialect gba.Dialect) ([]byte, error) {
 		settings, err := ssc.Decode(avps)
 		if err != nil {
 			return nil, fmt.Errorf("%w: %w", ErrUnreadableGUSS, err)
+		}
+		if len(settings) == 0 {
+			settings = otherApplications
 		}
 		return gba.GUSS{Settings: settings}.XML(), nil
 	case document != "":

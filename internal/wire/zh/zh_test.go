@@ -193,8 +193,10 @@ func FuzzMessages(f *testing.F) {
 			require.NoError(t, err)
 			require.Equal(t, request, again)
 		}
-		if answer, err := decodeAnswer(m.AVPs); err == nil {
-			again, err := decodeAnswer(Received(t, answer.encode(gba.Published)))
+		if answer, err := decodeAnswer(m.AVPs, gba.Published); err == nil {
+			avps, err := answer.encode(gba.Published)
+			require.NoError(t, err)
+			again, err := decodeAnswer(Received(t, avps), gba.Published)
 			require.NoError(t, err)
 			require.Equal(t, answer, again)
 		}

@@ -130,7 +130,7 @@ func TestDraft(t *testing.T) {
 
 	sent, got, err := ask(t, gba.Draft, reply)
 	require.NoError(t, err)
-	Same(t, bir(t, 311), sent)
+	Same(t, With(bir(t, 311), diameter.GBAUAwareness, diameter.Ignorable(diameter.GBAUAwareness.Uint32(1))), sent)
 	assert.Equal(t, answer.Expiry, got.Expiry)
 }
 
@@ -160,17 +160,28 @@ func TestErrorsInBothDialects(t *testing.T) {
 func FuzzMessages(f *testing.F) {
 	f.Add(Vector(f, "ZN_BIR").Append(nil))
 	f.Add(Vector(f, "ZN_BIA").Append(nil))
+	f.Add((&diameter.Message{AVPs: diameter.AVPs{
+		diameter.OriginHost.Text("naf.example"), diameter.ApplicationType.Uint32(1), diameter.TransactionIdentifier.Text("\xff"),
+		diameter.KeyMaterial.Bytes(answer.Key[:]),
+		diameter.SSCHomeNetwork.Group(diameter.AuthenticationAllowed.Uint32(1), diameter.NonRepudiationAllowed.Uint32(0)),
+	}}).Append(nil))
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		m, _ := diameter.Decode(raw)
-		if request, err := decodeRequest(m.AVPs); err == nil {
-			again, err := decodeRequest(Received(t, request.encode()))
-			require.NoError(t, err)
-			require.Equal(t, request, again)
-		}
-		if answer, err := decodeAnswer(m.AVPs, gba.Published); err == nil {
-			again, err := decodeAnswer(Received(t, answer.encode(gba.Published)), gba.Published)
-			require.NoError(t, err)
-			require.Equal(t, answer, again)
+		for _, dialect := range []gba.Dialect{gba.Published, gba.Draft10} {
+			c := codecOf(dialects.Of(dialect))
+			if request, err := c.decodeRequest(m.AVPs); err == nil {
+				avps := append(c.encodeRequest(request), diameter.OriginHost.Text(m.Text(diameter.OriginHost)))
+				again, err := c.decodeRequest(Received(t, avps))
+				require.NoError(t, err)
+				require.Equal(t, request, again)
+			}
+			if answer, err := c.decodeAnswer(m.AVPs); err == nil {
+				avps, err := c.encodeAnswer(answer)
+				require.NoError(t, err)
+				again, err := c.decodeAnswer(Received(t, avps))
+				require.NoError(t, err)
+				require.Equal(t, answer, again)
+			}
 		}
 	})
 }

@@ -57,7 +57,7 @@ Warnings, skipped rules and a card without GBA_U give 0, unless --strict is set.
 	f.keys = flags.AddKeys(cmd)
 	f.record.Add(cmd)
 	f.reports.Add(cmd)
-	cmd.Flags().TextVar(&f.dialect, "dialect", gba.Published, "`DIALECT` of the network that the card is for: published or draft")
+	cli.AddDialect(cmd, &f.dialect)
 	cmd.Flags().BoolVar(&f.strict, "strict", false, "fail also on a warning, a card without GBA_U, or a check that could not finish")
 	return cmd
 }

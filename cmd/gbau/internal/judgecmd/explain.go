@@ -81,7 +81,7 @@ No card or server is contacted. The exit status is 0 whether or not a cause is f
 	set.StringVar(&f.values.NAFKey, "naf-key", "", "a NAF `KEY` that one end derived, in hex or base64")
 	set.StringVar(&e.NAF, "naf", "", "the NAF's `FQDN`")
 	set.TextVar(&e.Protocol, "ua", gba.ProtocolDigest, "the Ua protocol identifier, in `HEX`")
-	set.TextVar(&e.Dialect, "dialect", gba.Published, "`DIALECT` of the network: published or draft")
+	cli.AddDialect(cmd, &e.Dialect)
 	cmd.MarkFlagsMutuallyExclusive("nonce", "rand")
 	cmd.MarkFlagsMutuallyExclusive("nonce", "autn")
 	return cmd
@@ -197,6 +197,9 @@ func (f *explainFlags) addSubscriber(cmd *cobra.Command) (err error) {
 		e.Mode = &f.mode
 	} else if row.Given.Has(keyfile.UICC) && row.Mode == gba.ModeME {
 		e.Mode = &row.Mode
+	}
+	if dialects.Of(e.Dialect).NoGBAU {
+		e.Mode = new(gba.ModeME)
 	}
 	e.GBA = given("mask") || given("dialect") || given("naf")
 	e.Mask = statedMask(cmd, f.mask, e.Dialect, row)

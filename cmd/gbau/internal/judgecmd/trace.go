@@ -68,7 +68,7 @@ be read, or the keys are not the card's.`,
 	recording.AddShowKeys(cmd, &f.config.ShowKeys)
 	set := cmd.Flags()
 	set.StringVar(&f.imsi, "imsi", "", "the `IMSI` to look up in --keys, if the recording does not show it")
-	set.TextVar(&f.config.Dialect, "dialect", gba.Published, "the protocols' `version`: published, or draft to let the draft mask pass")
+	cli.AddDialect(cmd, &f.config.Dialect)
 	set.BoolVar(&f.fold, "fold", false, "draw a run of routine SELECT and READ exchanges as one line")
 	set.BoolVar(&f.strict, "strict", false, "fail also if no GBA bootstrap is seen, on a warning, and on an unreadable line")
 	set.BoolVarP(&f.quiet, "quiet", "q", false, "print the verdicts without the exchanges")

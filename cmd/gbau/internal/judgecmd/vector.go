@@ -66,7 +66,7 @@ The keys of the vector are the result, so they are printed. K, OP and OPc are no
 	set.StringVar(&f.naf, "naf", "", "the NAF's `FQDN`")
 	set.TextVar(&f.protocol, "ua", gba.ProtocolDigest, "the Ua protocol identifier, in `HEX`")
 	set.StringVar(&r.BSFName, "bsf-name", "", "the BSF's `FQDN` in the B-TID (default: built from the IMPI)")
-	set.TextVar(&f.dialect, "dialect", gba.Published, "`DIALECT`: published, or draft for its mask and its NAF_Id")
+	cli.AddDialect(cmd, &f.dialect)
 	cmd.MarkFlagsMutuallyExclusive("sqn", "after")
 	return cmd
 }

@@ -9,7 +9,6 @@ import (
 	"example.com/gbau/conform/internal/evidence"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/flow/decode"
-	"example.com/gbau/internal/wire/diameter"
 	"example.com/gbau/internal/wire/digest"
 	"example.com/gbau/internal/wire/ua"
 )
@@ -56,8 +55,8 @@ func judgeUaRspAuth(m *decode.HTTP, password []byte, insideTLS bool) evidence.Ju
 
 // judgeNAFID judges a request on Zn against the NAF_Id that the UE builds. TS 33.220 4.5.2, H.3.
 func judgeNAFID(request *decode.Diameter, expected gba.NAFID) evidence.Judgement {
-	actual := evidence.AVP(request, diameter.NAFID)
-	asked := gba.NAFID(request.AVP(diameter.NAFID))
+	actual := evidence.AVP(request, nafIDAVP(request))
+	asked := askedNAFID(request)
 	fail := func(format string, args ...any) evidence.Judgement {
 		return evidence.Fail(actual, hex.EncodeToString([]byte(expected)), format, args...)
 	}

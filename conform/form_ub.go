@@ -113,7 +113,11 @@ func readUbDocument(m *decode.HTTP) (ubDocument, error) {
 	}
 	if d.XMLName.Local == "bsf" {
 		info, _, err := ub.ParseBody(m.Body, m.Header.Get("Expires"))
-		return ubDocument{BTID: string(info.BTID), Lifetime: ub.FormatLifetime(info.Lifetime), draft: true}, err
+		d = ubDocument{BTID: string(info.BTID), draft: true}
+		if !info.Lifetime.IsZero() {
+			d.Lifetime = ub.FormatLifetime(info.Lifetime)
+		}
+		return d, err
 	}
 	d.BTID = strings.TrimSpace(d.BTID)
 	d.Lifetime = strings.TrimSpace(d.Lifetime)
@@ -157,6 +161,8 @@ func judgeBTID(m *decode.HTTP, rand aka.RAND) evidence.Judgement {
 	switch {
 	case d.BTID == "":
 		return evidence.Fail(actual, expected, "the body has no B-TID")
+	case d.draft && (user != right || domain == ""):
+		return evidence.Skip("the draft of TS 24.109 lets the B-TID be any bytes")
 	case strings.TrimRight(user, "=") != strings.TrimRight(right, "="):
 		return evidence.Fail(actual, expected, "the B-TID does not start with base64 of RAND")
 	case domain == "":
@@ -177,6 +183,8 @@ func judgeLifetime(m *decode.HTTP) evidence.Judgement {
 	actual := evidence.Body(m).Only([]byte(d.Lifetime))
 	lifetime, err := ub.ParseLifetime(d.Lifetime)
 	switch {
+	case d.Lifetime == "" && d.draft:
+		return evidence.Skip("the draft of TS 24.109 gives the lifetime no place")
 	case d.Lifetime == "":
 		return evidence.Fail(actual, expected, "the body has no lifetime")
 	case err != nil:

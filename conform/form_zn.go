@@ -52,9 +52,27 @@ func isGBAUAware(request *decode.Diameter) bool {
 	return string(request.AVP(diameter.GBAUAwareness)) == "\x00\x00\x00\x01"
 }
 
+// nafIDAVP returns the AVP that names the NAF in a request's dialect.
+func nafIDAVP(request *decode.Diameter) *diameter.Def {
+	if dialects.Of(request.Dialect).Version1AVPs {
+		return diameter.OriginHost
+	}
+	return diameter.NAFID
+}
+
+func askedNAFID(request *decode.Diameter) gba.NAFID { return gba.NAFID(request.AVP(nafIDAVP(request))) }
+
+// keyAVP returns the AVP that holds the terminal's key in an answer's dialect.
+func keyAVP(answer *decode.Diameter) *diameter.Def {
+	if dialects.Of(answer.Dialect).Version1AVPs {
+		return diameter.KeyMaterial
+	}
+	return diameter.MEKeyMaterial
+}
+
 // keysFor derives what the request of an answer asks for. TS 33.220 B.3.
 func (b znBootstrap) keysFor(answer *decode.Diameter) (external, internal gba.Key) {
-	return b.ks.NAFKeys(b.rand, b.impi, gba.NAFID(answer.Answers.AVP(diameter.NAFID)))
+	return b.ks.NAFKeys(b.rand, b.impi, askedNAFID(answer.Answers))
 }
 
 func (b znBootstrap) show(key gba.Key) string {
@@ -68,10 +86,11 @@ func isKey(data []byte, key gba.Key) bool { return subtle.ConstantTimeCompare(da
 
 // judgeZnKey judges ME-Key-Material in a successful answer whose request is known.
 func judgeZnKey(answer *decode.Diameter, b znBootstrap) evidence.Judgement {
-	actual := evidence.AVP(answer, diameter.MEKeyMaterial)
+	avp := keyAVP(answer)
+	actual := evidence.AVP(answer, avp)
 	external, _ := b.keysFor(answer)
-	if sent := answer.AVP(diameter.MEKeyMaterial); !isKey(sent, external) {
-		return evidence.Fail(actual, b.show(external), "ME-Key-Material %s", b.nameWrongKey(answer, sent))
+	if sent := answer.AVP(avp); !isKey(sent, external) {
+		return evidence.Fail(actual, b.show(external), "%s %s", avp.Name, b.nameWrongKey(answer, sent))
 	}
 	return evidence.Pass(actual, "the key is the one that the UE derives")
 }
@@ -100,7 +119,7 @@ func judgeZnIntKey(answer *decode.Diameter, b znBootstrap, dialect gba.Dialect) 
 
 // nameWrongKey says what a key is that is not the one asked for.
 func (b znBootstrap) nameWrongKey(answer *decode.Diameter, sent []byte) string {
-	asked := gba.NAFID(answer.Answers.AVP(diameter.NAFID))
+	asked := askedNAFID(answer.Answers)
 	name, _, _ := asked.Split()
 	user, _, _ := strings.Cut(b.impi, "@")
 	reversed := gba.NewKs(aka.Key(b.ks[len(aka.Key{}):]), aka.Key(b.ks[:]))
@@ -142,6 +161,9 @@ func judgeZnExpiry(answer *decode.Diameter, lifetime time.Time, dialect gba.Dial
 	expected := hex.EncodeToString(binary.BigEndian.AppendUint32(nil, right))
 	actual := evidence.AVP(answer, diameter.KeyExpiryTime)
 	sent := answer.AVP(diameter.KeyExpiryTime)
+	if dialects.Of(dialect).OptionalLifetime && (sent == nil || lifetime.IsZero()) {
+		return evidence.Skip("Ub or Zn names no lifetime, as the drafts allow")
+	}
 	if len(sent) != 4 {
 		return evidence.Fail(actual, expected, "the key comes without a Key-ExpiryTime of four bytes")
 	}

@@ -14,11 +14,14 @@ type CheckConfig struct {
 	Keys aka.Keys
 	// FindKeys, if set, is asked for the keys once the card has said who it is. Either
 	// argument may be empty. Keys given with OP let the report notice that the value is OPc.
+	// Without a K, the card gets the checks that need no keys.
 	FindKeys func(imsi gba.IMSI, iccid string) (aka.Params, error)
 	// Applications defaults to whichever of USIM and ISIM the card has.
 	Applications []gba.Application
 	// PIN is sent once at most, and only if the card needs it.
 	PIN string
+	// FindPIN, if set, replaces PIN with the one for the card's ICCID, which may be empty.
+	FindPIN func(iccid string) string
 	// LastPINTry allows sending the PIN when one wrong try would block the card.
 	LastPINTry bool
 	// Dialect is that of the network in which the card is to work.
@@ -44,6 +47,10 @@ const (
 // CardReport is the result of Check.
 type CardReport struct {
 	Outcome Outcome `json:"outcome"`
+	// ICCID, IMSI and ATR are empty if the card has not told them. ATR is in hex.
+	ICCID string   `json:"iccid"`
+	IMSI  gba.IMSI `json:"imsi"`
+	ATR   string   `json:"atr"`
 	// Mask is that of the first application that has one.
 	Mask         *gba.Mask           `json:"mask"`
 	Applications []ApplicationReport `json:"applications"`
@@ -71,7 +78,7 @@ type ApplicationReport struct {
 //
 // With keys it replaces the stored Ks with one marked as expired, takes records of EF_GBANL, and advances
 // the sequence number by a few steps. It never tries a PIN of its own and never needs ADM.
-// A broken rule is a finding. An error means that the check could not go on.
+// A broken rule is a finding. An error means that the check could not go on, and the report then has the verdicts so far.
 func Check(ctx context.Context, card apdu.Transmitter, config CheckConfig) (CardReport, error) {
 	run := newCardRun(ctx, card, config)
 	err := run.run()
@@ -79,8 +86,6 @@ func Check(ctx context.Context, card apdu.Transmitter, config CheckConfig) (Card
 	if file, ok := card.(interface{ Err() error }); ok && run.memoryProblem && file.Err() != nil {
 		return CardReport{}, file.Err()
 	}
-	if err != nil {
-		return CardReport{}, err
-	}
-	return run.report(), nil
+	run.abort(err)
+	return run.report(), err
 }

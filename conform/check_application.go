@@ -152,6 +152,7 @@ func (a *appRun) identify() {
 		return
 	}
 	a.impi = id.IMPI
+	a.imsi = cmp.Or(a.imsi, id.IMSI)
 	a.readServices()
 	if a.config.Keys.IsZero() && a.config.FindKeys != nil {
 		a.do(func() { a.lookUp(id) })
@@ -177,9 +178,9 @@ func (a *appRun) lookUp(id terminal.Identity) {
 	if imsi == "" {
 		imsi = a.usimsIMSI()
 	}
-	iccid, _ := a.terminal.ICCID() // the IMSI may do
+	a.imsi = cmp.Or(a.imsi, imsi)
 	if a.running() {
-		a.findKeys(imsi, iccid)
+		a.findKeys(imsi, a.iccid)
 	}
 }
 

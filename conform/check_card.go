@@ -24,12 +24,16 @@ type cardRun struct {
 	exchanges []*decode.Exchange
 	apps      []*appRun
 
+	atr   []byte
+	iccid string
+	imsi  gba.IMSI
+
 	op       []byte // if the keys were given with OP
 	wasReset bool
 	pinSent  bool
 	notes    []string
 
-	// After either of these nothing is sent. An error leaves no verdict, and a halt leaves those so far.
+	// After either of these nothing is sent. A halt is no error.
 	err           error
 	halted        string
 	memoryProblem bool
@@ -51,6 +55,7 @@ func (c *cardRun) run() error {
 	}
 	return whole.Transaction(func() error {
 		c.reset() // or an earlier program's PIN would still be verified
+		c.identifyCard()
 		c.openApplications()
 		// These are best tried last, when the keys are known and a Ks is there to derive from.
 		if !c.wasReset || c.config.PIN == "" {
@@ -71,6 +76,17 @@ func (c *cardRun) reset() {
 	if ok && c.running() {
 		c.abort(card.Reset())
 		c.wasReset = true
+	}
+}
+
+// identifyCard reads what needs no PIN. A card can be judged without either value.
+func (c *cardRun) identifyCard() {
+	if card, ok := c.card.(apdu.ATRReader); ok {
+		c.atr, _ = card.ATR()
+	}
+	c.iccid, _ = terminal.ReadICCID(c) // Transmit has noted a failure
+	if c.config.FindPIN != nil && c.running() {
+		c.config.PIN = c.config.FindPIN(c.iccid)
 	}
 }
 
@@ -198,7 +214,7 @@ func (c *cardRun) heed(err error) {
 
 func (c *cardRun) findKeys(imsi gba.IMSI, iccid string) {
 	params, err := c.config.FindKeys(imsi, iccid)
-	if err == nil {
+	if err == nil && params.K != nil {
 		c.op = params.OP
 		c.config.Keys, err = aka.NewKeys(params)
 	}

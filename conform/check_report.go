@@ -2,6 +2,7 @@ package conform
 
 import (
 	"cmp"
+	"encoding/hex"
 	"fmt"
 	"slices"
 	"strings"
@@ -15,7 +16,16 @@ const onlyChance = "Only a card that was never bootstrapped can show " + string(
 	". This run was the only chance: keep its result, since later runs will not judge that rule."
 
 func (c *cardRun) report() CardReport {
-	r := CardReport{NotJudged: []RuleID{}, Notes: append([]string{}, c.notes...)}
+	r := CardReport{
+		ICCID:     c.iccid,
+		IMSI:      c.imsi,
+		ATR:       hex.EncodeToString(c.atr),
+		NotJudged: []RuleID{},
+		Notes:     append([]string{}, c.notes...),
+	}
+	if c.err != nil {
+		c.halted = "the check ended before this was judged"
+	}
 	withGBA := where(c.apps, func(a *appRun) bool { return !a.noGBA })
 	for _, a := range c.apps {
 		a.alone = len(withGBA) == 1 && len(c.config.Applications) != 1
@@ -43,6 +53,8 @@ func (c *cardRun) outcome(applications []ApplicationReport) Outcome {
 	switch {
 	case has(Faulty):
 		return Faulty
+	case c.err != nil:
+		return Incomplete
 	case has(WrongKeys) && !keysFit:
 		return WrongKeys
 	case has(WrongKeys), has(Incomplete): // an ISIM may have keys of its own

@@ -200,6 +200,8 @@ func TestCheckEvidenceIsThatOfTheFixedVector(t *testing.T) {
 	f := findingOn(checkCard(t, newCard(t, card.Config{Fault: "res-unflipped"}), config), "card-flips-res")
 	assert.Equal(t, v.BootstrapResponse.String()+"9000", f.Expected)
 	assert.Equal(t, "db08a54211d5e3ba50bf9000", f.Actual)
+	assert.Equal(t, conform.Difference{Field: "RES'", Expected: "a54211d5e3ba50be", Actual: "a54211d5e3ba50bf"}, f.Difference)
+	assert.Contains(t, f.Command, "0088008423dd10"+v.RAND.String())
 
 	config.ShowKeys = true
 	f = findingOn(checkCard(t, newCard(t, card.Config{Fault: "leaks-ck-ik"}), config), "card-res-only")
@@ -349,7 +351,7 @@ func TestCheckStopsWithTheLink(t *testing.T) {
 	checkCard(t, whole, config)
 	for at := range whole.Count("") {
 		c, sent, authenticated := newCard(t, small), 0, false
-		_, err := conform.Check(t.Context(), testenv.TransmitFunc(func(command []byte) ([]byte, error) {
+		report, err := conform.Check(t.Context(), testenv.TransmitFunc(func(command []byte) ([]byte, error) {
 			if sent++; sent <= at {
 				return c.Transmit(command)
 			}
@@ -358,6 +360,8 @@ func TestCheckStopsWithTheLink(t *testing.T) {
 		}), config)
 		require.ErrorIs(t, err, apdu.ErrRemoved, "at command %d", at)
 		require.False(t, authenticated, "at command %d", at)
+		require.Equal(t, conform.Incomplete, report.Outcome, "at command %d: %v", at, checksWith(report, conform.Fail))
+		require.Empty(t, checksWith(report, conform.Warn), "at command %d", at)
 	}
 
 	ctx, cancel := context.WithCancel(t.Context())

@@ -28,10 +28,21 @@ type Finding struct {
 	// A byte that is hidden because it belongs to a key reads "**"; one that may have any value, "..".
 	Expected string `json:"expected,omitempty"`
 	Actual   string `json:"actual,omitempty"`
+	// Difference narrows them to the field that is wrong, if one can be named.
+	Difference Difference `json:"difference,omitzero"`
+	// Command is what was sent to get Actual: an APDU's name and bytes, or a request of HTTP.
+	Command string `json:"command,omitempty"`
 	// Exchange or else Message proves the verdict; a skip has neither. Exchange counts the card
 	// exchanges of the check or the recording from 1, and Message its HTTP and Diameter messages.
 	Exchange int `json:"exchange,omitempty"`
 	Message  int `json:"message,omitempty"`
+}
+
+// Difference is one field as it should have been and as it was, in hex or in words.
+type Difference struct {
+	Field    string `json:"field"`
+	Expected string `json:"expected"`
+	Actual   string `json:"actual"`
 }
 
 var verdicts = map[evidence.Grade]Verdict{
@@ -65,6 +76,8 @@ func (r Rule) finding(j evidence.Judgement, showKeys bool) Finding {
 	if j.Grade() >= evidence.Warned {
 		f.Expected = j.Expected()
 		f.Actual = j.Proof().Hex(showKeys)
+		f.Difference = Difference(j.Difference(showKeys))
+		f.Command = j.Proof().Command(showKeys)
 	}
 	return f
 }

@@ -2,6 +2,8 @@ package conform
 
 import (
 	"bytes"
+	"cmp"
+	"encoding/hex"
 	"io"
 
 	"example.com/gbau/aka"
@@ -45,6 +47,8 @@ type UnreadableLine struct {
 type TraceReport struct {
 	Format string   `json:"format"`
 	IMSI   gba.IMSI `json:"imsi,omitempty"`
+	ICCID  string   `json:"iccid,omitempty"`
+	ATR    string   `json:"atr,omitempty"` // in hex
 	Keys   KeyFit   `json:"keys"`
 	// Mask is that of the last bootstrap that the card accepted, if the keys showed it.
 	Mask *gba.Mask `json:"mask,omitempty"`
@@ -82,7 +86,6 @@ type flowJudge struct {
 	source     record.Source
 	understood int // messages that were read
 
-	iccid    string
 	lookedUp bool        // FindKeys was asked about the present identity
 	engine   *aka.Engine // nil without keys
 
@@ -130,6 +133,8 @@ func (j *flowJudge) Event(e record.Event) {
 		}
 	case record.HTTP, record.Diameter:
 		j.understood++
+	case record.Reset:
+		j.report.ATR = cmp.Or(hex.EncodeToString(e.Data), j.report.ATR)
 	}
 	j.decoder.Event(e)
 }
@@ -198,12 +203,12 @@ func (j *flowJudge) identify() {
 		j.report.IMSI = gba.IMSI(imsi)
 		j.lookedUp = false
 	}
-	if iccid, err := uicc.ParseICCID(x.Data); x.File == uicc.EFICCID && err == nil && iccid != j.iccid {
-		if j.iccid != "" {
+	if iccid, err := uicc.ParseICCID(x.Data); x.File == uicc.EFICCID && err == nil && iccid != j.report.ICCID {
+		if j.report.ICCID != "" {
 			j.report.IMSI = ""
 			clear(j.applications)
 		}
-		j.iccid = iccid
+		j.report.ICCID = iccid
 		j.lookedUp = false
 	}
 }
@@ -212,7 +217,7 @@ func (j *flowJudge) identify() {
 func (j *flowJudge) keys() *aka.Engine {
 	if !j.lookedUp && j.config.Keys.IsZero() && j.config.FindKeys != nil {
 		j.lookedUp = true
-		j.useKeys(j.config.FindKeys(j.report.IMSI, j.iccid))
+		j.useKeys(j.config.FindKeys(j.report.IMSI, j.report.ICCID))
 	}
 	return j.engine
 }

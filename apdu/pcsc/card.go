@@ -17,6 +17,8 @@ const (
 	busyTimeout = 15 * time.Second
 	// probeTimeout is the same for a card that Open only wants to look at.
 	probeTimeout = 2 * time.Second
+	// answerTimeout ends the wait for a card that hangs. Not every reader's driver has a limit.
+	answerTimeout = 30 * time.Second
 	// heartbeat is well under the five idle seconds after which Windows resets a card in a transaction.
 	heartbeat = 2 * time.Second
 )
@@ -111,7 +113,7 @@ func (c *Card) Transmit(command []byte) ([]byte, error) {
 	}
 	var response []byte
 	err := c.call(func() error {
-		n, err := c.service.transmit(command, c.response)
+		n, err := c.transmit(command)
 		if err != nil {
 			return err
 		}
@@ -123,6 +125,24 @@ func (c *Card) Transmit(command []byte) ([]byte, error) {
 		return nil
 	})
 	return response, err
+}
+
+// transmit leaves the answer in c.response. A call that was given up keeps the buffers that it had.
+func (c *Card) transmit(command []byte) (int, error) {
+	s := c.service
+	sent := bytes.Clone(command)
+	response := c.response
+	var n int
+	err := c.within(answerTimeout, errNotTransacted, func() (err error) {
+		defer clear(sent)
+		n, err = s.transmit(sent, response)
+		return err
+	})
+	if c.service == nil {
+		c.response = make([]byte, maxMessage)
+		return 0, err
+	}
+	return n, err
 }
 
 // Reset resets the card, which clears its selection and PIN verification.

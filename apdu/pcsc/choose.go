@@ -11,26 +11,37 @@ import (
 	"example.com/gbau/apdu"
 )
 
-// choose finds the reader that a selector of Open names. Between two cards it
-// never guesses, since that could send a PIN to the wrong one.
-func choose(readers []Reader, selector string, mayBeUICC func(Reader) bool) (Reader, error) {
+// match finds the readers that a selector names. The slots of one device share most of a name, so there may be several.
+func match(readers []Reader, selector string) ([]Reader, error) {
 	if len(readers) == 0 {
-		return Reader{}, errNoReaders
+		return nil, errNoReaders
 	}
 	if n, err := strconv.Atoi(selector); err == nil && n >= 0 && n < len(readers) {
-		return readers[n], nil
+		return readers[n : n+1], nil
 	}
 	if i := slices.IndexFunc(readers, func(r Reader) bool { return r.Name == selector }); i >= 0 {
-		return readers[i], nil
+		return readers[i : i+1], nil
 	}
-	// The slots of one device share most of a name, so several may match.
 	matches := filter(readers, func(r Reader) bool {
 		return !isIndex(selector) && strings.Contains(strings.ToLower(r.Name), strings.ToLower(selector))
 	})
+	if len(matches) == 0 {
+		return nil, unavailable(fmt.Sprintf("no reader matches %q; the readers are %s", selector, numbered(readers)))
+	}
+	return matches, nil
+}
+
+// choose finds the reader that a selector of Open names. Between two cards it
+// never guesses, since that could send a PIN to the wrong one.
+func choose(readers []Reader, selector string, mayBeUICC func(Reader) bool) (Reader, error) {
+	matches, err := match(readers, selector)
+	if err != nil {
+		return Reader{}, err
+	}
 	cards := filter(matches, func(r Reader) bool { return r.Present })
 	switch {
-	case len(matches) == 0:
-		return Reader{}, unavailable(fmt.Sprintf("no reader matches %q; the readers are %s", selector, numbered(readers)))
+	case len(matches) == 1 && (matches[0].Name == selector || isIndex(selector)):
+		return matches[0], nil
 	case len(cards) == 0:
 		return Reader{}, unavailable("no card in " + anyOf(matches) + "; insert one")
 	case len(cards) == 1:

@@ -75,22 +75,25 @@ func (c *Card) resume() (err error) {
 }
 
 // wait runs a call that blocks for as long as another program holds a
-// transaction. PC/SC cannot cancel it, so a call that takes too long is left
-// to release its context when it returns.
-func (c *Card) wait(f func() error) error {
+// transaction.
+func (c *Card) wait(f func() error) error { return c.within(c.busyTimeout, errSharing, f) }
+
+// within returns late if f takes too long. PC/SC cannot cancel a call, so it
+// is then left to release its context when it returns.
+func (c *Card) within(limit time.Duration, late error, f func() error) error {
 	done := make(chan error, 1)
 	go func() { done <- f() }()
 	select {
 	case err := <-done:
 		return err
-	case <-time.After(c.busyTimeout):
+	case <-time.After(limit):
 		abandoned := c.service
 		c.service = nil
 		go func() {
 			<-done //nolint:errcheck // nobody waits for it any more
 			abandoned.release()
 		}()
-		return errSharing
+		return late
 	}
 }
 

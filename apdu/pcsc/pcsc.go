@@ -8,6 +8,9 @@ type Reader struct {
 	ATR     []byte
 	// Busy reports that another program holds the card exclusively.
 	Busy bool
+	// Changes counts insertions and removals, so that it shows a swap between two
+	// calls of Readers. It wraps round, and stays 0 on a system that does not count.
+	Changes uint16
 	// Err is set when the state of this reader could not be read.
 	Err error
 }
@@ -23,6 +26,15 @@ func Readers() ([]Reader, error) {
 	return list(s)
 }
 
+// Matching is Readers for those that a selector of [Open] names. It is an error if there is none.
+func Matching(selector string) ([]Reader, error) {
+	readers, err := Readers()
+	if err != nil {
+		return nil, err
+	}
+	return match(readers, selector)
+}
+
 func list(s service) ([]Reader, error) {
 	names, err := s.readerNames()
 	if err != nil {
@@ -36,6 +48,7 @@ func list(s service) ([]Reader, error) {
 			Present: state&statePresent != 0,
 			ATR:     atr,
 			Busy:    state&stateExclusive != 0,
+			Changes: uint16(state >> 16),
 			Err:     err,
 		}
 	}

@@ -48,7 +48,7 @@ func TestTheDemoDrawsTheWholeRun(t *testing.T) {
 		assert.Regexp(t, want, stdout)
 	}
 	for line := range strings.Lines(stdout) {
-		assert.LessOrEqual(t, utf8.RuneCountInString(strings.TrimSuffix(line, "\n")), 100, line)
+		assert.LessOrEqual(t, utf8.RuneCountInString(strings.TrimSuffix(line, "\n")), 80, line)
 	}
 	assert.NotContains(t, stdout, "\x1b")
 }

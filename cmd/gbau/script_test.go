@@ -39,6 +39,7 @@ func TestScript(t *testing.T) {
 			env.Setenv("IMSI", testenv.IMSI)
 			env.Setenv("IMPI", testenv.IMPI)
 			env.Setenv("ROOT", testenv.Root(t))
+			env.Setenv("COLUMNS", "200") // so that a phrase stays on one line
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
 			env.Values[scriptT{}] = env.T()
 			return nil

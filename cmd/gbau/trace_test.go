@@ -105,7 +105,7 @@ func TestRecordedRunIsDrawnAndJudged(t *testing.T) {
 			assert.Contains(t, drawn, want)
 		}
 		for line := range strings.SplitSeq(drawn, "\n") {
-			assert.LessOrEqual(t, utf8.RuneCountInString(line), 100, line)
+			assert.LessOrEqual(t, utf8.RuneCountInString(line), 80, line)
 		}
 	}
 	assert.Regexp(t, `PASS +me-respects-lifetime`, replayed)

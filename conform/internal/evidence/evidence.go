@@ -24,6 +24,9 @@ type Bytes struct {
 	text     bool // hex holds text as it was sent
 	hex      string
 	masked   string // hex, with "**" for each byte of a key
+
+	cutFrom *decode.Exchange // nil on the network
+	request string           // that a response on the network answers
 }
 
 // Answer returns the card's data and status word. It is zero if no answer was seen.
@@ -46,6 +49,7 @@ func cut(x *decode.Exchange, sender record.Party, field decode.Field, trailer st
 	b := Bytes{
 		sender:   sender,
 		exchange: x.Number,
+		cutFrom:  x,
 		line:     x.Line,
 		hex:      field.Show(true) + trailer,
 		masked:   field.Show(false) + trailer,

@@ -21,9 +21,9 @@ func StartLine(m *decode.HTTP) Bytes {
 	case m == nil:
 		return Bytes{}
 	case m.Status != 0:
-		return quote(m.Envelope, strings.TrimSpace(fmt.Sprintf("%d %s", m.Status, http.StatusText(m.Status))))
+		return quoteHTTP(m, strings.TrimSpace(fmt.Sprintf("%d %s", m.Status, http.StatusText(m.Status))))
 	}
-	return quote(m.Envelope, m.Method+" "+m.Target)
+	return quoteHTTP(m, m.Method+" "+m.Target)
 }
 
 // Header returns the values of one header, or says that the message has none.
@@ -33,10 +33,10 @@ func Header(m *decode.HTTP, name string) Bytes {
 	}
 	values := m.Header.Values(name)
 	if len(values) == 0 {
-		return quote(m.Envelope, "no "+name)
+		return quoteHTTP(m, "no "+name)
 	}
 	value := strings.Join(values, ", ")
-	b := quote(m.Envelope, name+": "+value)
+	b := quoteHTTP(m, name+": "+value)
 	if decode.IsSecretHeader(name, value) {
 		b.masked = name + ": ********"
 	}
@@ -52,7 +52,7 @@ func Param(m *decode.HTTP, header, name string) Bytes {
 		params, _ := digest.Params(value) // those before a fault were sent too
 		for _, p := range params {
 			if p.Name == name {
-				return quote(m.Envelope, name+`="`+p.Value+`"`)
+				return quoteHTTP(m, name+`="`+p.Value+`"`)
 			}
 		}
 	}
@@ -65,9 +65,9 @@ func Body(m *decode.HTTP) Bytes {
 	case m == nil:
 		return Bytes{}
 	case len(m.Body) == 0:
-		return quote(m.Envelope, "no body")
+		return quoteHTTP(m, "no body")
 	}
-	return quote(m.Envelope, string(m.Body))
+	return quoteHTTP(m, string(m.Body))
 }
 
 // AVP returns the content of one AVP in hex, or says that the message has none.
@@ -86,6 +86,14 @@ func AVP(m *decode.Diameter, def *diameter.Def) Bytes {
 	b := Bytes{sender: m.From, message: m.Number, line: m.Line, hex: digits, masked: digits}
 	if def.Content == diameter.HoldsKey || def.Content == diameter.HoldsOpaque {
 		b.masked = strings.Repeat("*", len(digits))
+	}
+	return b
+}
+
+func quoteHTTP(m *decode.HTTP, text string) Bytes {
+	b := quote(m.Envelope, text)
+	if m.Request != nil {
+		b.request = clip(ua.HidePasswords(m.Request.Method + " " + m.Request.Target))
 	}
 	return b
 }

@@ -107,18 +107,10 @@ func WriteCSV(w io.Writer, records iter.Seq2[Record, error]) error {
 func csvCells(e Entry) ([]string, error) {
 	settings, err := json.Marshal(e.Settings)
 	return []string{
-		string(e.IMSI), asText(e.IMPI), e.ICCID, e.Algorithm.String(), hex.EncodeToString(e.K), hex.EncodeToString(e.OPc),
+		string(e.IMSI), text.NoFormula(e.IMPI), e.ICCID, e.Algorithm.String(), hex.EncodeToString(e.K), hex.EncodeToString(e.OPc),
 		strconv.Itoa(e.RESLength), strconv.Itoa(e.Iterations), e.AMF.String(), strconv.FormatUint(uint64(e.SQN), 10),
 		e.Mask.String(), e.UICC.String(), strconv.Itoa(e.Lifetime), string(settings), strconv.Itoa(formatVersion),
 	}, err
-}
-
-// asText keeps a spreadsheet from running a cell as a formula. Reading takes the mark off again.
-func asText(s string) string {
-	if s != "" && strings.ContainsRune("=+-@", rune(s[0])) {
-		return "'" + s
-	}
-	return s
 }
 
 func checkVersion(text string) error {

@@ -22,3 +22,11 @@ func Safe(s string) string {
 	}
 	return b.String()
 }
+
+// NoFormula keeps a spreadsheet from running a cell as a formula, by the mark that says "text".
+func NoFormula(cell string) string {
+	if cell != "" && strings.ContainsRune("=+-@", rune(cell[0])) {
+		return "'" + cell
+	}
+	return cell
+}

@@ -119,6 +119,17 @@ func (t *Terminal) ICCID() (string, error) {
 	return uicc.ParseICCID(content)
 }
 
+// ReadICCID returns a card's serial number without selecting an application, or "" if it gives none.
+// The error is a LinkError.
+func ReadICCID(card apdu.Transmitter) (string, error) {
+	t := Terminal{card: card}
+	iccid, err := t.ICCID()
+	if lost, ok := errors.AsType[*LinkError](err); ok {
+		return "", lost
+	}
+	return iccid, nil
+}
+
 // Mode returns GBA_U if the service table announces it. An ISIM need not have one.
 func (t *Terminal) Mode() (gba.Mode, error) {
 	app := t.App()

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strconv"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
@@ -67,6 +68,19 @@ func PrintFields(w io.Writer, fields ...Field) {
 func IsTerminal[Stream any](stream Stream) bool {
 	f, ok := any(stream).(*os.File)
 	return ok && term.IsTerminal(int(f.Fd()))
+}
+
+// Columns returns the width that text on w should fit: that of COLUMNS, that of the terminal, or else 80.
+func Columns(w io.Writer) int {
+	const usual, least = 80, 40
+	columns, _ := strconv.Atoi(os.Getenv("COLUMNS"))
+	if f, ok := w.(*os.File); ok && columns <= 0 {
+		columns, _, _ = term.GetSize(int(f.Fd()))
+	}
+	if columns <= 0 {
+		return usual
+	}
+	return max(columns, least)
 }
 
 // UseColour reports whether w may be sent colour.

@@ -98,7 +98,8 @@ func (f *demoFlags) run(cmd *cobra.Command) (err error) {
 
 	rec.Messages() // what the probe sent stays out of the ladder
 	if !cli.WantsJSON(cmd) {
-		fmt.Fprintf(cmd.OutOrStdout(), "%s\n\n", text.Safe(subject.headline()))
+		report.Paragraph(cmd.OutOrStdout(), subject.headline())
+		fmt.Fprintln(cmd.OutOrStdout())
 		rec.Draw(cmd.OutOrStdout(), !unfold)
 	}
 	rec.Keep()
@@ -120,7 +121,7 @@ func (f *demoFlags) run(cmd *cobra.Command) (err error) {
 	}
 	return cli.Emit(cmd, result, func(w io.Writer) {
 		fmt.Fprintln(w)
-		cli.PrintFields(w, result.fields()...)
+		report.Facts(w, page.Facts, cli.Columns(w))
 	})
 }
 

@@ -84,15 +84,23 @@ func mayBeAnotherCard(err error) bool {
 	return locked || errors.Is(err, terminal.ErrNoApplication) || errors.Is(err, terminal.ErrNotUICC)
 }
 
+// CheckPIN refuses a PIN that cannot be right.
+func (f *Card) CheckPIN() error {
+	if err := terminal.CheckPIN(f.TerminalConfig().PIN); err != nil {
+		return cli.BadInput(fmt.Errorf("the PIN was not sent: %w", err))
+	}
+	return nil
+}
+
 // Open opens the card. Its errors carry their exit status.
 func (f *Card) Open() (*OpenedCard, error) {
-	if err := terminal.CheckPIN(f.TerminalConfig().PIN); err != nil {
-		return nil, cli.BadInput(fmt.Errorf("the PIN was not sent: %w", err))
+	if err := f.CheckPIN(); err != nil {
+		return nil, err
 	}
 	kind, rest, _ := strings.Cut(f.Name, ":")
 	switch strings.ToLower(kind) {
 	case "pcsc":
-		return openReader(rest)
+		return OpenReader(rest)
 	case "at":
 		return f.openModem(rest)
 	}
@@ -115,7 +123,8 @@ func (f *Card) Open() (*OpenedCard, error) {
 	return &OpenedCard{Closer: c, Link: c, Software: c, Place: f.Name}, nil
 }
 
-func openReader(selector string) (*OpenedCard, error) {
+// OpenReader opens the card that a selector of package pcsc names.
+func OpenReader(selector string) (*OpenedCard, error) {
 	c, err := pcsc.Open(selector)
 	if err != nil {
 		return nil, cli.Unreachable(err)

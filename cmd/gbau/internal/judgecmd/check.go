@@ -1,33 +1,32 @@
 package judgecmd
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
-	"example.com/gbau/aka"
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/flags"
 	"example.com/gbau/cmd/gbau/internal/recording"
 	"example.com/gbau/cmd/gbau/internal/report"
-	"example.com/gbau/conform"
 	"example.com/gbau/gba"
-	"example.com/gbau/internal/flow/decode"
 	"example.com/gbau/internal/flow/record"
 )
 
 type checkFlags struct {
-	card    flags.Card
-	keys    *flags.Keys
-	record  recording.Flags
-	reports flags.Report
-	dialect gba.Dialect
-	strict  bool
+	card        flags.Card
+	keys        *flags.Keys
+	record      recording.Flags
+	reports     flags.Report
+	dialect     gba.Dialect
+	strict      bool
+	pinFromKeys bool
+
+	batch     bool
+	count     int
+	directory string
 }
 
 func NewCheck() *cobra.Command {
@@ -42,15 +41,22 @@ The check resets the card. With keys it replaces the stored Ks, takes records of
 EF_GBANL, and advances the SQN by a few steps. It tries no PIN but yours, and
 needs no ADM.
 
-The exit status is 1 if a rule is broken, and 2 if the keys are not the card's.
-Warnings, skipped rules and a card without GBA_U give 0, unless --strict is set.`,
+With --batch it checks each card that is put into a reader, once, until Ctrl-C or
+--count cards. A card that --keys lacks gets the checks that need no keys.
+
+The exit status is 1 if a rule is broken, 2 if the keys are not the card's, and 3
+if the card stops answering. Warnings, skipped rules and a card without GBA_U
+give 0, unless --strict is set.`,
 		Example: `  gbau check --card pcsc --k $K --opc $OPC
   gbau check --card pcsc --keys subscribers.csv --strict --junit check.xml --html check.html
-  gbau check --card card.json --app isim`,
+  gbau check --card card.json --app isim
+  gbau check --card pcsc --keys batch.csv --pin-from-keys --batch --reports reports`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	f.card.Add(cmd)
+	card := cmd.Flags().Lookup("card")
+	card.Value = oneCard{card.Value}
 	app := cmd.Flags().Lookup("app")
 	app.Usage = "check only this `APPLICATION`: usim or isim (default both)"
 	app.DefValue = ""
@@ -59,16 +65,63 @@ Warnings, skipped rules and a card without GBA_U give 0, unless --strict is set.
 	f.reports.Add(cmd)
 	cli.AddDialect(cmd, &f.dialect)
 	cmd.Flags().BoolVar(&f.strict, "strict", false, "fail also on a warning, a card without GBA_U, or a check that could not finish")
+	f.reports.AddQuiet(cmd)
+	cmd.Flags().BoolVar(&f.pinFromKeys, "pin-from-keys", false, "take the PIN from the row of --keys that has the card's ICCID")
+	cmd.MarkFlagsMutuallyExclusive("pin", "pin-from-keys")
+	cmd.Flags().BoolVar(&f.batch, "batch", false, "check each card that is put in, until Ctrl-C")
+	cmd.Flags().IntVar(&f.count, "count", 0, "end the batch after `N` different cards")
+	cmd.Flags().StringVar(&f.directory, "reports", "", "write a page for each card of the batch, index.html and summary.csv to `DIR`")
 	return cmd
 }
 
-func (f *checkFlags) run(cmd *cobra.Command) (err error) {
-	config, err := f.config(cmd)
-	if err != nil {
+// oneCard refuses a second --card, which would silently replace the first.
+type oneCard struct{ pflag.Value }
+
+func (v oneCard) Set(name string) error {
+	if given := v.String(); given != "" && given != name {
+		return errors.New("give --card once; --card pcsc --batch checks the cards in all readers")
+	}
+	return v.Value.Set(name)
+}
+
+func (f *checkFlags) run(cmd *cobra.Command) error {
+	if err := f.validate(cmd); err != nil {
 		return err
 	}
+	if f.batch {
+		return f.runBatch(cmd)
+	}
+	return f.runOnce(cmd)
+}
+
+// validate refuses bad usage and a mistyped key before a card is touched.
+func (f *checkFlags) validate(cmd *cobra.Command) error {
+	countGiven := cmd.Flags().Changed("count")
+	switch {
+	case !f.batch && (countGiven || f.directory != ""):
+		return cli.BadInput(errors.New("--count and --reports need --batch; for one card's page, use --html"))
+	case countGiven && f.count < 1:
+		return cli.BadInput(fmt.Errorf("--count is %d, and must be 1 or more", f.count))
+	case f.pinFromKeys && f.keys.File == "":
+		return cli.BadInput(errors.New("--pin-from-keys needs --keys FILE, with columns for ICCID and PIN1"))
+	case f.keys.Given() && f.keys.File == "":
+		_, err := f.keys.Lookup("", "")
+		return err
+	}
+	return nil
+}
+
+const (
+	keylessNotice = "No keys are given, so the card is sent only what it should refuse. Some cards forget their Ks at that."
+	changeNotice  = "This check replaces the card's stored Ks, takes records of EF_GBANL, and advances its SQN by a few steps."
+)
+
+func (f *checkFlags) runOnce(cmd *cobra.Command) (err error) {
 	if err := f.reports.Validate(cmd); err != nil {
 		return err
+	}
+	if !f.keys.Given() {
+		report.Paragraph(cmd.ErrOrStderr(), keylessNotice)
 	}
 	c, err := f.card.Open()
 	if err != nil {
@@ -80,139 +133,18 @@ func (f *checkFlags) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	defer rec.Finish(&err)
-	if f.reports.HTML != "" {
-		rec.Keep()
-	}
 
-	result, err := conform.Check(cmd.Context(), rec.Probes(c.Link), config)
-	if err := cmp.Or(c.SaveError(), flags.AdviseOnCard(err)); err != nil {
+	check := f.newCardCheck(c.Place)
+	check.beforeChange = func() { report.Paragraph(cmd.ErrOrStderr(), changeNotice) }
+	check.run(cmd.Context(), rec.Probes(c.Link))
+	if err := c.SaveError(); err != nil {
 		return err
 	}
-	facts := checkFacts(c.Place, result)
-	page := f.page(result, facts)
-	page.Messages = rec.Messages()
+	if check.err != nil && !check.brokeOff() {
+		return check.err
+	}
 	if err := rec.Close(); err != nil {
 		return err
 	}
-	err = cli.Emit(cmd, result, func(w io.Writer) {
-		report.Verdicts(w, result.Checks, cli.UseColour(w))
-		fmt.Fprintln(w)
-		cli.PrintFields(w, facts...)
-	})
-	if err := errors.Join(err, f.reports.Write(page)); err != nil {
-		return err
-	}
-	return page.Failure
-}
-
-func (f *checkFlags) page(result conform.CardReport, facts []cli.Field) report.Page {
-	page := report.Page{Title: "gbau check", Findings: result.Checks, ShowKeys: f.record.ShowKeys, Failure: f.status(result)}
-	for _, fact := range facts {
-		page.Facts = append(page.Facts, decode.Text(fact.Name, fact.Value))
-	}
-	if result.Outcome != conform.Conforms && result.Outcome != conform.Faulty {
-		page.Notes = []string{"GBA_U was not judged in full. Result: " + outcomeTexts[result.Outcome] + "."}
-	}
-	return page
-}
-
-func (f *checkFlags) config(cmd *cobra.Command) (conform.CheckConfig, error) {
-	t := f.card.TerminalConfig()
-	config := conform.CheckConfig{PIN: t.PIN, LastPINTry: t.LastPINTry, Dialect: f.dialect, ShowKeys: f.record.ShowKeys}
-	if cmd.Flags().Changed("app") {
-		config.Applications = []gba.Application{t.Application}
-	}
-	if !f.keys.Given() {
-		fmt.Fprintln(cmd.ErrOrStderr(), keylessNotice)
-		return config, nil
-	}
-	// The keys are asked for once the card is unlocked, which is the last point before anything changes.
-	config.FindKeys = func(imsi gba.IMSI, iccid string) (aka.Params, error) {
-		params, err := f.findKeys(imsi, iccid)
-		if err == nil {
-			fmt.Fprintln(cmd.ErrOrStderr(), changeNotice)
-		}
-		return params, err
-	}
-	if f.keys.File != "" {
-		return config, nil
-	}
-	// A mistyped key is refused before the card is touched.
-	_, err := f.findKeys("", "")
-	return config, err
-}
-
-func (f *checkFlags) findKeys(imsi gba.IMSI, iccid string) (aka.Params, error) {
-	row, err := f.keys.Lookup(imsi, iccid)
-	params := row.Keys.Params()
-	if row.OP != nil {
-		params.OP = row.OP
-		params.OPc = nil
-	}
-	return params, err
-}
-
-const (
-	keylessNotice = "No keys are given, so the card is sent only what it should refuse. Some cards forget their Ks at that."
-	changeNotice  = "This check replaces the card's stored Ks, takes records of EF_GBANL, and advances its SQN by a few steps."
-)
-
-// maxNamedRules keeps the result to a line or two. The list above it has them all.
-const maxNamedRules = 6
-
-func resultText(result conform.CardReport) string {
-	var names []string
-	for _, id := range result.NotJudged {
-		names = append(names, string(id))
-	}
-	switch {
-	case len(names) == 0:
-		return outcomeTexts[result.Outcome]
-	case len(names) > maxNamedRules:
-		return fmt.Sprintf("%s; not judged: %d rules", outcomeTexts[result.Outcome], len(names))
-	}
-	return outcomeTexts[result.Outcome] + "; not judged: " + strings.Join(names, ", ")
-}
-
-var outcomeTexts = map[conform.Outcome]string{
-	conform.Conforms:   "the card conforms",
-	conform.Faulty:     "the card is faulty",
-	conform.NoGBAU:     "the card has no GBA_U, and breaks no rule",
-	conform.WrongKeys:  "wrong keys, which says nothing against the card",
-	conform.Incomplete: "incomplete; no rule that could be judged is broken",
-}
-
-func checkFacts(place string, result conform.CardReport) []cli.Field {
-	facts := []cli.Field{cli.NewField("Card", place)}
-	for _, a := range result.Applications {
-		name := strings.ToUpper(a.Application.String())
-		var about []string
-		if a.IMPI != "" {
-			about = append(about, a.IMPI)
-		}
-		if a.Mask != nil {
-			about = append(about, "mask "+a.Mask.String())
-		}
-		if a.SQNBefore != nil {
-			about = append(about, fmt.Sprintf("SQN %d, now %d", *a.SQNBefore, *a.SQNAfter))
-		}
-		facts = append(facts, cli.NewField(name, strings.Join(about, ", ")), cli.NewField(name+" result", a.Detail))
-	}
-	for _, note := range result.Notes {
-		facts = append(facts, cli.NewField("Note", note))
-	}
-	return append(facts, cli.NewField("Result", resultText(result)))
-}
-
-func (f *checkFlags) status(result conform.CardReport) error {
-	warned := slices.ContainsFunc(result.Checks, func(c conform.Finding) bool { return c.Verdict == conform.Warn })
-	switch {
-	case result.Outcome == conform.WrongKeys:
-		return cli.BadInput(fmt.Errorf("%w: %s", cli.ErrReported, outcomeTexts[result.Outcome]))
-	case result.Outcome == conform.Faulty:
-		return cli.ErrReported
-	case f.strict && (warned || result.Outcome != conform.Conforms):
-		return fmt.Errorf("%w under --strict: a warning, no GBA_U, or a check that could not finish", cli.ErrReported)
-	}
-	return nil
+	return f.reports.Emit(cmd, check.json(), check.page())
 }

@@ -110,8 +110,8 @@ func (f *traceFlags) run(cmd *cobra.Command, args []string) error {
 func (f *traceFlags) outcome(result conform.TraceReport) error {
 	switch {
 	case result.Keys == conform.KeysWrong:
-		return cli.BadInput(errors.New("these are not the keys of the card in the recording: nothing that it accepted or answered verifies.\n" +
-			"Check K, OP against OPc, and the algorithm; 'gbau explain' with a RAND and AUTN from the recording names the cause"))
+		return cli.BadInput(fmt.Errorf("the keys from %s are not the keys of the card in the recording: nothing that it accepted or answered verifies.\n"+
+			"Check K, OP against OPc, and the algorithm; 'gbau explain' with a RAND and AUTN from the recording names the cause", f.keys.Source()))
 	case f.keysErr != nil && result.Keys == conform.KeysAbsent:
 		return fmt.Errorf("%w\nIf the recording does not show the card's IMSI, give --imsi", f.keysErr)
 	case hasVerdict(result, conform.Fail):
@@ -175,27 +175,36 @@ var keyFits = map[conform.KeyFit]string{
 	conform.KeysWrong:    "wrong: not those of the card in the recording",
 }
 
+func (f *traceFlags) aboutKeys(fit conform.KeyFit) string {
+	if fit == conform.KeysAbsent {
+		return keyFits[fit]
+	}
+	return fmt.Sprintf("%s (from %s)", keyFits[fit], f.keys.Source())
+}
+
 func (f *traceFlags) page(name string, result conform.TraceReport, view *traceView) report.Page {
 	page := report.Page{
-		Title:    "gbau trace: " + filepath.Base(name),
-		Facts:    []decode.Field{decode.Text("Recording", fmt.Sprintf("%s, %d card exchanges", result.Format, view.exchanges))},
+		Title:        "gbau trace: " + filepath.Base(name),
+		Result:       conclusion(result, view.source.Unit),
+		Inconclusive: !result.Bootstrapped || result.UnreadableCount > 0,
+		Stamp:        report.NewStamp(),
+		Facts: []decode.Field{
+			decode.Text("Recording", fmt.Sprintf("%s, %d card exchanges", result.Format, view.exchanges)),
+			decode.Text("ICCID", result.ICCID),
+			decode.Text("IMSI", string(result.IMSI)),
+			decode.Text("ATR", result.ATR),
+			decode.Text("Keys", f.aboutKeys(result.Keys)),
+		},
 		Notes:    unreadableNotes(result, view.source.Unit, len(result.Unreadable)),
 		Findings: result.Findings,
 		Messages: view.kept,
 		ShowKeys: f.config.ShowKeys,
 	}
-	if result.IMSI != "" {
-		page.Facts = append(page.Facts, decode.Text("IMSI", string(result.IMSI)))
+	if result.ICCID != "" {
+		page.Title += ", card " + result.ICCID
 	}
-	page.Facts = append(page.Facts, decode.Text("Keys", keyFits[result.Keys]))
 	if result.Mask != nil {
 		page.Facts = append(page.Facts, decode.Text("Mask", result.Mask.String()))
-	}
-	if result.Keys == conform.KeysWrong {
-		page.Notes = append(page.Notes, "The keys are not the card's, so the rules that need them were not judged.")
-	}
-	if !result.Bootstrapped || result.UnreadableCount > 0 {
-		page.Reservation = conclusion(result, view.source.Unit)
 	}
 	if view.omitted > 0 {
 		page.Notes = append(page.Notes, fmt.Sprintf("The diagram ends after %d messages. The verdicts cover the other %d too.", len(view.kept), view.omitted))

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/report"
 	"example.com/gbau/conform"
 )
 
@@ -14,10 +15,6 @@ const maxPrintedUnreadable = 10
 
 func hasVerdict(result conform.TraceReport, verdict conform.Verdict) bool {
 	return slices.ContainsFunc(result.Findings, func(f conform.Finding) bool { return f.Verdict == verdict })
-}
-
-func isAtFault(result conform.TraceReport, side conform.Side) bool {
-	return slices.ContainsFunc(result.Findings, func(f conform.Finding) bool { return f.Verdict == conform.Fail && f.Side == side })
 }
 
 func strictFailure(result conform.TraceReport) error {
@@ -34,20 +31,9 @@ func strictFailure(result conform.TraceReport) error {
 
 // conclusion says in words who is at fault, and what the verdicts do not cover.
 func conclusion(result conform.TraceReport, unit string) string {
-	var sentences []string
-	card := isAtFault(result, conform.SideCard)
-	terminal := isAtFault(result, conform.SideME)
-	switch {
-	case card && terminal:
-		sentences = append(sentences, "Card and terminal are both at fault.")
-	case card:
-		sentences = append(sentences, "The card is at fault.")
-	case terminal:
-		sentences = append(sentences, "The terminal is at fault.")
-	case hasVerdict(result, conform.Pass) || hasVerdict(result, conform.Warn):
-		sentences = append(sentences, "No fault was found.")
-	default:
-		sentences = append(sentences, "Nothing was judged.")
+	sentences := []string{report.Blame(result.Findings)}
+	if result.Keys == conform.KeysWrong {
+		sentences = append(sentences, "The keys are not the card's, so the rules that need them were not judged.")
 	}
 	if !result.Bootstrapped {
 		sentences = append(sentences, "No GBA bootstrap is in this recording.")

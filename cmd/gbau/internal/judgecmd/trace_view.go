@@ -47,7 +47,8 @@ func newTraceView(cmd *cobra.Command, set *traceFlags) *traceView {
 func (v *traceView) Start(source record.Source) {
 	v.source = source
 	if v.list == nil && !v.flags.quiet {
-		options := report.LadderOptions{ShowKeys: v.flags.config.ShowKeys, Colour: cli.UseColour(v.cmd.OutOrStdout()), Fold: v.flags.fold, Numbers: true}
+		screen := report.TextFor(v.cmd.OutOrStdout())
+		options := report.LadderOptions{Width: screen.Width, Colour: screen.Colour, ShowKeys: v.flags.config.ShowKeys, Fold: v.flags.fold, Numbers: true}
 		if source.Format != tracefile.FormatGBAU {
 			options.Lanes = []record.Party{record.UICC, record.ME}
 		}
@@ -111,22 +112,19 @@ func (v *traceView) abort(err error) {
 
 func (v *traceView) finish(result conform.TraceReport, page report.Page) error {
 	if v.list != nil {
-		return finishJSON(v, result)
+		return finishJSON(v, struct {
+			conform.TraceReport
+			report.Stamp
+		}{result, page.Stamp})
 	}
 	if v.ladder != nil {
 		fmt.Fprintln(v.out)
 	}
-	var facts []cli.Field
-	for _, f := range page.Facts {
-		facts = append(facts, cli.NewField(f.Name, f.Value))
-	}
 	if result.UnreadableCount > 0 {
-		facts = append(facts, cli.NewField("Unreadable", fmt.Sprintf("%d of its %ss, so the verdicts cover only the rest", result.UnreadableCount, v.source.Unit)))
+		unreadable := fmt.Sprintf("%d of its %ss, so the verdicts cover only the rest", result.UnreadableCount, v.source.Unit)
+		page.Facts = append(page.Facts, decode.Text("Unreadable", unreadable))
 	}
-	cli.PrintFields(v.out, facts...)
-	fmt.Fprintln(v.out)
-	report.ShortVerdicts(v.out, result.Findings, cli.UseColour(v.cmd.OutOrStdout()))
-	fmt.Fprintln(v.out, conclusion(result, v.source.Unit))
+	report.Text(v.out, page, report.TextFor(v.cmd.OutOrStdout()))
 	return v.out.Flush()
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"charm.land/lipgloss/v2"
 
+	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/flow/decode"
 	"example.com/gbau/internal/flow/record"
@@ -24,6 +25,7 @@ const (
 // LadderOptions adjust a Ladder. The zero value draws every message on five lanes, without colour or secrets.
 type LadderOptions struct {
 	Lanes    []record.Party
+	Width    int // in columns; by default that of the writer
 	ShowKeys bool
 	Colour   bool
 	Fold     bool // draw a run of routine exchanges as one line, and spend no line on values shown before
@@ -49,6 +51,9 @@ type Ladder struct {
 func NewLadder(w io.Writer, options LadderOptions) *Ladder {
 	if len(options.Lanes) == 0 {
 		options.Lanes = record.Parties
+	}
+	if options.Width == 0 {
+		options.Width = cli.Columns(w)
 	}
 	return &Ladder{painter: painter(options.Colour), out: w, options: options}
 }
@@ -130,10 +135,19 @@ func (l *Ladder) drawHeading(b *strings.Builder, title string) {
 func (l *Ladder) drawMessage(b *strings.Builder, m decode.Message) {
 	style := styleOf(m)
 	left := l.margin(m.Line) + l.arrow(m, style)
-	for _, line := range l.words(m, style) {
+	for i, line := range l.words(m, style) {
+		if i > 0 {
+			left = l.margin(0) + l.paint(faint, l.lanesBeside(line))
+		}
 		b.WriteString(left + gutter + line + "\n")
-		left = l.margin(0) + l.paint(faint, string(l.lanes()))
 	}
+}
+
+// lanesBeside returns the lanes, without those that a value too wide for its room covers.
+func (l *Ladder) lanesBeside(line string) string {
+	lanes := l.lanes()
+	covered := max(0, columns(line)-l.room(0))
+	return string(lanes[:max(0, len(lanes)-covered)])
 }
 
 var linkStyles = map[record.Party]lipgloss.Style{record.UICC: cyan, record.HSS: purple, record.NAF: green, record.BSF: blue}
@@ -150,9 +164,9 @@ func linkOf(m decode.Message) record.Party {
 
 func styleOf(m decode.Message) lipgloss.Style {
 	switch {
-	case m.Failed:
+	case m.Failed && m.Shape == decode.Note:
 		return red
-	case m.Shape == decode.Note:
+	case m.Failed, m.Shape == decode.Note: // a refusal need not break a rule
 		return yellow
 	case m.Routine:
 		return faint

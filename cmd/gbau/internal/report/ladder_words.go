@@ -20,7 +20,7 @@ const (
 
 // room returns the columns that are left for words beside the lanes and that line's number.
 func (l *Ladder) room(line int) int {
-	width := Width - len(l.lanes()) - len(gutter)
+	width := l.options.Width - len(l.lanes()) - len(gutter)
 	if l.options.Numbers {
 		width -= lineColumns + len(strconv.Itoa(line/1e6)) - 1
 	}
@@ -58,9 +58,23 @@ func (l *Ladder) words(m decode.Message, style lipgloss.Style) []string {
 		}
 		lines[len(lines)-1] = indent + l.paint(faint, name)
 		used = width
-		for _, line := range wrap(value, width-2*len(indent)) {
-			lines = append(lines, indent+indent+line)
-		}
+		lines = append(lines, l.valueLines(value, width)...)
+	}
+	return lines
+}
+
+// valueLines sets a value under its name. One without spaces, such as a key, covers
+// lanes if that keeps it in one piece, to be copied. The first lane stays.
+func (l *Ladder) valueLines(value string, width int) []string {
+	const indent, firstLane = "    ", 2
+	room := width - len(indent)
+	size := columns(value)
+	if size > room && size <= width+len(l.lanes())-firstLane && !strings.Contains(value, " ") {
+		return []string{value}
+	}
+	var lines []string
+	for _, line := range wrap(value, room) {
+		lines = append(lines, indent+line)
 	}
 	return lines
 }

@@ -1,9 +1,13 @@
 package report_test
 
 import (
+	"encoding/csv"
 	"encoding/xml"
+	"errors"
+	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"charm.land/lipgloss/v2"
 	"github.com/stretchr/testify/assert"
@@ -72,7 +76,7 @@ UICC  ME  BSF  HSS  NAF  The end
 }
 
 func TestFoldedLadderSpendsNoLineOnARepeat(t *testing.T) {
-	m := decode.Message{From: record.ME, To: record.BSF, Summary: strings.Repeat("s", 70), Fields: []decode.Field{decode.Text("RAND", rand)}}
+	m := decode.Message{From: record.ME, To: record.BSF, Summary: strings.Repeat("s", 50), Fields: []decode.Field{decode.Text("RAND", rand)}}
 	failed := m
 	failed.Failed = true
 	assert.Equal(t, 1, strings.Count(draw(t, report.LadderOptions{Fold: true}, m, m), "RAND"))
@@ -91,10 +95,11 @@ func TestLadderFitsAndStaysText(t *testing.T) {
 		for _, value := range rapid.SliceOfN(words, 0, 4).Draw(t, "values") {
 			m.Fields = append(m.Fields, decode.Text("B-TID", value))
 		}
-		out := draw(t, report.LadderOptions{Numbers: rapid.Bool().Draw(t, "numbers")}, m)
+		width := rapid.IntRange(50, 120).Draw(t, "width")
+		out := draw(t, report.LadderOptions{Width: width, Numbers: rapid.Bool().Draw(t, "numbers")}, m)
 		require.False(t, strings.ContainsAny(out, "\x1b\u202e"))
 		for line := range strings.Lines(out) {
-			require.LessOrEqual(t, lipgloss.Width(line), report.Width, line)
+			require.LessOrEqual(t, lipgloss.Width(line), width, line)
 			require.True(t, strings.Contains(line, "│") || strings.Contains(line, "UICC") || strings.Contains(line, "─"), line)
 		}
 	})
@@ -107,29 +112,118 @@ var findings = []conform.Finding{
 	{ID: "me-keeps-rand", Side: conform.SideME, Verdict: conform.Skip, Detail: "not shown"},
 }
 
-func TestVerdicts(t *testing.T) {
-	var out, short strings.Builder
-	report.Verdicts(&out, findings, false)
-	list, conclusion, _ := strings.Cut(out.String(), "No APDU shows")
-	assert.Equal(t, `Card, USIM
-  FAIL  card-flips-res  not <flipped>\x1b
-        expected  db..**be
-        actual    db0811bf90
-                        ^^^^
-  PASS  card-auts       verifies
+var stamp = report.Stamp{Date: time.Date(2026, 1, 2, 3, 4, 5, 0, time.UTC), Version: "v1.2.3"}
 
-Terminal
+func asText(page report.Page, options report.TextOptions) string {
+	var out strings.Builder
+	report.Text(&out, page, options)
+	return out.String()
+}
+
+func asHTML(t *testing.T, page report.Page) string {
+	var out strings.Builder
+	require.NoError(t, report.HTML(&out, page))
+	return out.String()
+}
+
+func TestTextHasTheFailuresLast(t *testing.T) {
+	page := report.Page{Findings: findings, Stamp: stamp, Facts: []decode.Field{decode.Text("ICCID", "8900"), decode.Text("ATR", "")}}
+	const gravest = `Terminal
   WARN  me-stores-btid  no room
-        expected  a write
-        actual    de00
-  SKIP  me-keeps-rand   not shown
+    expected  a write
+    actual    de00
 
-`, list)
-	assert.Contains(t, conclusion, "Ks_int_NAF")
-	assert.Contains(t, conclusion, "1 failed, 1 warned, 1 passed, 1 skipped")
+Card, USIM
+  FAIL  card-flips-res  not <flipped>\x1b
+    expected  db..**be
+    actual    db0811bf90
+                    ^^^^
 
-	report.ShortVerdicts(&short, findings, false)
-	assert.Contains(t, short.String(), "Skipped: not shown\n  me-keeps-rand\n")
+1 failed, 1 warned, 1 passed, 1 skipped
+Result  The card is at fault.
+`
+	assert.Equal(t, `Card, USIM
+  PASS  card-auts  verifies
+
+Skipped: not shown
+  me-keeps-rand
+
+ICCID    8900
+Date     2026-01-02T03:04:05Z
+Version  v1.2.3
+
+`+gravest, asText(page, report.TextOptions{Width: 80}))
+	assert.Equal(t, gravest, asText(page, report.TextOptions{Width: 80, Quiet: true}))
+}
+
+func TestTextFitsAndStaysText(t *testing.T) {
+	words := rapid.StringOfN(rapid.SampledFrom([]rune("ab0*  é漢\n\x1b\u202e")), 0, 200, -1)
+	rapid.Check(t, func(t *rapid.T) {
+		f := conform.Finding{
+			ID: "card-failure-installs-nothing", Side: conform.SideCard, Detail: words.Draw(t, "detail"),
+			Verdict:  rapid.SampledFrom([]conform.Verdict{conform.Pass, conform.Fail, conform.Skip}).Draw(t, "verdict"),
+			Expected: words.Draw(t, "expected"), Actual: words.Draw(t, "actual"), Command: words.Draw(t, "command"),
+		}
+		page := report.Page{Findings: []conform.Finding{f}, Result: words.Draw(t, "result"), Facts: []decode.Field{decode.Text("IMPI", f.Detail)}}
+		width := rapid.IntRange(40, 120).Draw(t, "width")
+		out := asText(page, report.TextOptions{Width: width})
+		require.False(t, strings.ContainsAny(out, "\x1b\u202e"))
+		for line := range strings.Lines(out) {
+			require.LessOrEqual(t, lipgloss.Width(line), width, line)
+		}
+	})
+}
+
+func TestOnlyAPassIsGreen(t *testing.T) {
+	passed := findings[1:2]
+	for want, pages := range map[string][]report.Page{
+		"pass": {{Findings: passed}, {Findings: findings[1:]}},
+		"warn": {{Findings: passed, Inconclusive: true}, {Findings: passed, Failure: errors.New("mute")}, {Findings: findings[3:]}},
+		"fail": {{Findings: findings, Inconclusive: true, Notes: []string{"a note"}}},
+	} {
+		for _, page := range pages {
+			html := asHTML(t, page)
+			assert.Equal(t, 1, strings.Count(html, `class="banner`))
+			assert.Contains(t, html, `class="banner `+want+`"`)
+		}
+	}
+}
+
+func TestOnlyWhatBrokeARuleIsRed(t *testing.T) {
+	page := report.Page{
+		Messages: []decode.Message{
+			{From: record.ME, To: record.UICC, Exchange: 1}, {From: record.UICC, To: record.ME, Exchange: 1, Failed: true},
+			{From: record.ME, To: record.UICC, Exchange: 2}, {From: record.UICC, To: record.ME, Exchange: 2},
+			{From: record.BSF, To: record.ME, Number: 1, Routine: true},
+		},
+		Findings: []conform.Finding{
+			{ID: "card-refuses-forged", Side: conform.SideCard, Verdict: conform.Pass, Exchange: 1},
+			{ID: "card-flips-res", Side: conform.SideCard, Verdict: conform.Fail, Exchange: 2},
+			{ID: "bsf-rspauth", Side: conform.SideBSF, Verdict: conform.Fail, Message: 1},
+			{ID: "naf-realm", Side: conform.SideNAF, Verdict: conform.Fail, Message: 7},
+		},
+	}
+	html := asHTML(t, page)
+	assert.Equal(t, []string{
+		`<details class="uicc left" id="x1">`, `<details class="uicc right">`,
+		`<details class="uicc left" id="x2">`, `<details class="fail right">`, `<details class="fail left" id="m1">`,
+	}, regexp.MustCompile(`<details class="\w+ [^>]*>`).FindAllString(html, -1))
+	assert.Equal(t, []string{`"#x2"`, `"#m1"`, `"#x1"`}, regexp.MustCompile(`"#\w+"`).FindAllString(html, -1))
+	assert.Contains(t, html, "The card, the BSF and the NAF are at fault.")
+}
+
+func TestTextOfACardStaysTextInABatch(t *testing.T) {
+	const hostile = "=1+1,\"<b>\n\x1b"
+	batch := report.Batch{Stamp: stamp, Cards: []report.BatchCard{{ICCID: "8900", Outcome: report.Mute, Detail: hostile}}}
+	var table, index, row strings.Builder
+	require.NoError(t, batch.CSV(&table))
+	rows, err := csv.NewReader(strings.NewReader(table.String())).ReadAll()
+	require.NoError(t, err)
+	assert.Equal(t, []string{"8900", "", "mute", `'=1+1,"<b>\n\x1b`}, rows[1][:4])
+	require.NoError(t, batch.HTML(&index, "."))
+	assert.Contains(t, index.String(), "&lt;b&gt;")
+	report.BatchRow(&row, 1, batch.Cards[0])
+	assert.NotContains(t, row.String(), "\x1b")
 }
 
 func TestJUnit(t *testing.T) {

@@ -7,9 +7,6 @@ import (
 	"charm.land/lipgloss/v2"
 )
 
-// Width is the number of columns that text reports fit.
-const Width = 100
-
 // Only the basic colours are used: the user's theme makes them legible on any background.
 var (
 	plain  = lipgloss.NewStyle()
@@ -33,10 +30,10 @@ func (p painter) paint(style lipgloss.Style, s string) string {
 	return style.Render(s)
 }
 
-// columns returns the width of unstyled text.
+// columns returns the width of text.
 func columns(s string) int {
 	for i := range len(s) {
-		if s[i] >= 0x80 {
+		if s[i] >= 0x80 || s[i] == '\x1b' {
 			return lipgloss.Width(s)
 		}
 	}

@@ -46,6 +46,8 @@ type FleetConfig struct {
 	NewConnections bool
 	// Transport, if set, is cloned for its dialer and TLS settings.
 	Transport *http.Transport
+	// Intercept, if set, wraps what carries the requests on Ub and Ua, to watch them or to change them.
+	Intercept func(next http.RoundTripper) http.RoundTripper
 }
 
 // Fleet is a number of UEs, each with a software card of its own that it drives through APDUs.
@@ -130,9 +132,16 @@ func (f *Fleet) newUE(s *hss.Subscriber) (*ue.UE, error) {
 		return nil, err
 	}
 	return ue.New(sim, ue.Config{
-		BSF: f.config.BSF, Transport: workersTransport{},
+		BSF: f.config.BSF, Transport: f.intercept(workersTransport{}),
 		Application: f.config.Application, Dialect: f.config.Dialect, NoTMPI: !f.config.TMPI,
 	})
+}
+
+func (f *Fleet) intercept(next http.RoundTripper) http.RoundTripper {
+	if f.config.Intercept == nil {
+		return next
+	}
+	return f.config.Intercept(next)
 }
 
 // outcome is what one turn came to.
@@ -191,7 +200,7 @@ func (f *Fleet) callNAF(ctx context.Context, u *ue.UE) error {
 	if err != nil {
 		return err
 	}
-	response, err := (&ue.Transport{UE: u, Base: connectionsOf(ctx).ua}).RoundTrip(request)
+	response, err := (&ue.Transport{UE: u, Base: f.intercept(connectionsOf(ctx).ua)}).RoundTrip(request)
 	if err != nil {
 		return err
 	}

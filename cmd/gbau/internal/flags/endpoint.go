@@ -12,6 +12,7 @@ import (
 
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/service"
+	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/internal/wire/diameter"
 )
 
@@ -79,7 +80,20 @@ func (f *DiameterListener) Listen(s *service.Service) (net.Listener, []netip.Pre
 	}
 	f.tls.ReloadOn(s)
 	l, err := s.Listen(iface, f.address, config)
-	return l, trusted, err
+	if err != nil {
+		return nil, nil, err
+	}
+	if config != nil {
+		s.WarnUnrecorded(iface, "it is inside TLS")
+		return l, trusted, nil
+	}
+	ends := diameterEnds[iface]
+	return s.Recording.Listen(ends.server, ends.client, l), trusted, nil
+}
+
+var diameterEnds = map[string]struct{ client, server record.Party }{
+	"zh": {record.BSF, record.HSS},
+	"zn": {record.NAF, record.BSF},
 }
 
 // beyondLoopback leaves an address that does not resolve for Listen to refuse.
@@ -119,6 +133,17 @@ func (f *DiameterPeer) Load() (*tls.Config, error) {
 
 // LoadTLS is Load for addresses that the caller checks.
 func (f *DiameterPeer) LoadTLS() (*tls.Config, error) { return f.tls.loadForClient() }
+
+// Dial returns what records the connections to the peer, or nil.
+func (f *DiameterPeer) Dial(s *service.Service, config *tls.Config) record.DialFunc {
+	iface := f.tls.Interface
+	if config != nil {
+		s.WarnUnrecorded(iface, "it is inside TLS")
+		return nil
+	}
+	ends := diameterEnds[iface]
+	return s.Recording.Dial(ends.client, ends.server, nil)
+}
 
 // ReloadOn has the service's SIGHUP read the TLS files again, for the connections to come.
 func (f *DiameterPeer) ReloadOn(s *service.Service) { f.tls.ReloadOn(s) }

@@ -14,11 +14,14 @@ import (
 	"example.com/gbau/bsf"
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/flags"
+	"example.com/gbau/cmd/gbau/internal/recording"
 	"example.com/gbau/cmd/gbau/internal/report"
 	"example.com/gbau/gba"
 	"example.com/gbau/hss/sqlstore"
+	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/internal/wire/ub"
 	"example.com/gbau/lab"
+	"example.com/gbau/naf"
 )
 
 type loadFlags struct {
@@ -27,6 +30,7 @@ type loadFlags struct {
 	population populationFlags
 	http       flags.HTTPClient
 	report     flags.Report
+	record     recording.Flags
 	nafRequest bool
 	writeKeys  string
 	merge      bool
@@ -71,6 +75,7 @@ any failed.
 	f.population.add(cmd)
 	f.http.Add(cmd)
 	f.report.AddHTML(cmd)
+	f.record.Add(cmd)
 	set := cmd.Flags()
 	set.BoolVar(&f.merge, "merge", false, "join the shards' JSON reports that are given as arguments")
 	set.StringVar(&f.writeKeys, "write-keys", "", "write a new key `FILE` for the fleet, and run nothing")
@@ -117,12 +122,19 @@ func (f *loadFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return cli.BadInput(err)
 	}
+	// The cards are left out, since one recording cannot tell them apart.
+	rec, err := f.record.Start(cmd, record.ME, record.BSF, record.HSS, record.NAF)
+	if err != nil {
+		return err
+	}
+	defer rec.Finish(&err)
+	f.fleet.Intercept = rec.HTTP
 	ctx := cmd.Context()
 	stderr := cmd.ErrOrStderr()
 	settings := f.settings()
 	var network *lab.Lab
 	if f.fleet.BSF == "" {
-		network, err = f.startLab(stderr)
+		network, err = f.startLab(stderr, rec)
 		if err != nil {
 			return err
 		}
@@ -133,7 +145,9 @@ func (f *loadFlags) run(cmd *cobra.Command) (err error) {
 		return flags.StoreError(err)
 	}
 	progress := &loadProgress{w: stderr, ues: fleet.Len(), duration: f.load.Duration}
-	f.load.Progress = progress.show
+	if !f.record.Trace {
+		f.load.Progress = progress.show
+	}
 	started := time.Now()
 	result, err := fleet.Run(ctx, f.load)
 	progress.clear()
@@ -153,11 +167,12 @@ func (f *loadFlags) settings() string {
 	return fmt.Sprintln(bsf, c.NAF, f.nafRequest, c.Application, c.Dialect, c.TMPI, c.Resync, c.NewConnections, f.load.Duration)
 }
 
-func (f *loadFlags) startLab(stderr io.Writer) (*lab.Lab, error) {
+func (f *loadFlags) startLab(stderr io.Writer, rec *recording.Recording) (*lab.Lab, error) {
 	network, err := lab.Start(lab.Config{
 		Dialect: f.fleet.Dialect,
 		// The BSF bounds each subscriber's bootstraps, so the fleet's size bounds its memory.
-		BSF:    bsf.Config{MaxBootstraps: 1 << 30},
+		BSF:    bsf.Config{MaxBootstraps: 1 << 30, Dial: rec.Dial(record.BSF, record.HSS, nil)},
+		NAF:    naf.Config{Dial: rec.Dial(record.NAF, record.BSF, nil)},
 		Logger: slog.New(slog.NewTextHandler(stderr, &slog.HandlerOptions{Level: slog.LevelError})),
 	})
 	if err != nil {

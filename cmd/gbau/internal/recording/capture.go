@@ -3,6 +3,7 @@ package recording
 import (
 	"cmp"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 
@@ -54,5 +55,21 @@ func (c *capture) discard() {
 	_ = c.file.Close()
 	if c.created {
 		_ = os.Remove(c.path)
+	}
+}
+
+// stream is a capture for another goroutine to read.
+type stream struct {
+	pipe   *io.PipeWriter
+	writer *record.CaptureWriter
+	err    error // the reader has gone, and knows why
+}
+
+func (s *stream) write(e record.Event) {
+	if s.writer == nil && s.err == nil {
+		s.writer, s.err = record.NewCaptureWriter(s.pipe)
+	}
+	if s.err == nil {
+		s.err = s.writer.Write(e)
 	}
 }

@@ -45,6 +45,7 @@ type Recording struct {
 	keeping bool
 	kept    []decode.Message
 	capture *capture
+	stream  *stream
 }
 
 // Start begins what the flags ask for. The ladder has the given lanes, or all five.
@@ -86,6 +87,15 @@ func (r *Recording) Draw(w io.Writer, fold bool, lanes ...record.Party) {
 func (r *Recording) Keep() {
 	r.enable()
 	r.keeping = true
+}
+
+// Stream returns the recording as a capture that grows, until Close. It must be read, or closed,
+// for the run to go on. Call it before Card, HTTP and Dial.
+func (r *Recording) Stream() io.ReadCloser {
+	r.enable()
+	reader, writer := io.Pipe()
+	r.stream = &stream{pipe: writer}
+	return reader
 }
 
 // Messages returns the flow so far.
@@ -135,7 +145,12 @@ func (r *Recording) event(e record.Event) {
 	if r.capture != nil {
 		r.capture.write(e)
 	}
-	r.decoder.Event(e)
+	if r.stream != nil {
+		r.stream.write(e)
+	}
+	if r.keeping || len(r.ladders) > 0 {
+		r.decoder.Event(e)
+	}
 }
 
 func (r *Recording) message(m decode.Message) {
@@ -158,6 +173,9 @@ func (r *Recording) Close() error {
 		return nil
 	}
 	r.closed = true
+	if r.stream != nil {
+		_ = r.stream.pipe.Close() // it cannot fail
+	}
 	r.decoder.Flush()
 	for _, ladder := range r.ladders {
 		_ = ladder.Flush() // a closed pipe must not fail the run that it was watching
@@ -175,14 +193,15 @@ func (r *Recording) Close() error {
 // Finish is Close for a defer: it sets *err unless the command has already failed.
 func (r *Recording) Finish(err *error) {
 	if *err != nil {
-		r.discardEmptyCapture()
+		r.DiscardEmptyCapture()
 	}
 	if closeErr := r.Close(); *err == nil {
 		*err = closeErr
 	}
 }
 
-func (r *Recording) discardEmptyCapture() {
+// DiscardEmptyCapture is for a command that was refused: it leaves the file of --pcap as it was.
+func (r *Recording) DiscardEmptyCapture() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.capture != nil && r.capture.empty() {

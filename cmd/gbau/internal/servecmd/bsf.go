@@ -10,6 +10,7 @@ import (
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/flags"
 	"example.com/gbau/cmd/gbau/internal/service"
+	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/internal/wire/diameter"
 )
 
@@ -71,7 +72,7 @@ func (f *bsfServeFlags) run(cmd *cobra.Command) error {
 	if err := f.uaUpstream.load(); err != nil {
 		return err
 	}
-	s, err := f.server.Start(cmd)
+	s, err := f.server.Start(cmd, record.ME, record.BSF, record.HSS, record.NAF)
 	if err != nil {
 		return err
 	}
@@ -86,6 +87,10 @@ func (f *bsfServeFlags) run(cmd *cobra.Command) error {
 	config.Dialect = f.server.Dialect
 	if err := f.configureHSS(s, &config); err != nil {
 		return err
+	}
+	config.Dial = f.hss.Dial(s, config.TLS)
+	if coreScheme(config.HSS) == "gsup" {
+		s.WarnUnrecorded("zh", "GSUP is not Diameter")
 	}
 	zn, trusted, err := f.zn.Listen(s)
 	if err != nil {
@@ -103,7 +108,7 @@ func (f *bsfServeFlags) run(cmd *cobra.Command) error {
 	s.OnShutdown(server.Shutdown)
 	s.Serve(zn, server.ServeZn)
 	f.core.warn(s, coreScheme(config.HSS))
-	s.ServeHTTP(ub, f.uaUpstream.handler(server, f.name, s.Logger))
+	s.ServeHTTP(ub, f.uaUpstream.handler(s, server, f.name))
 	f.hss.ReloadOn(s)
 	f.bsf.watch(s, server)
 	return s.Run()

@@ -7,6 +7,7 @@ import (
 	"example.com/gbau/cmd/gbau/internal/flags"
 	"example.com/gbau/cmd/gbau/internal/service"
 	"example.com/gbau/hss"
+	"example.com/gbau/internal/flow/record"
 )
 
 type hssServeFlags struct {
@@ -44,7 +45,7 @@ Zh hands out keys. To listen beyond loopback it needs client certificates
 
 func (f *hssServeFlags) run(cmd *cobra.Command) (err error) {
 	defer f.db.RemoveIfRefused(&err)
-	s, err := f.server.Start(cmd)
+	s, err := f.server.Start(cmd, record.BSF, record.HSS)
 	if err != nil {
 		return err
 	}

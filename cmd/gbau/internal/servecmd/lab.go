@@ -100,6 +100,7 @@ func (f *labFlags) configure(s *service.Service, c *lab.Config) error {
 		c.BSF, err = f.bsf.config(s)
 	}
 	c.BSF.Name = f.bsfName
+	c.Intercept = s.Recording.Intercept
 	c.HSS.Slots = f.slots
 	c.HSS.Observe = s.Observe
 	c.NAF.Observe = s.Observe
@@ -119,7 +120,7 @@ func (f *labFlags) listen(s *service.Service, c *lab.Config) (err error) {
 	if err != nil {
 		return err
 	}
-	if sharesPort(f.ub.Address, f.ua.Address) {
+	if service.SharesPort(f.ub.Address, f.ua.Address) {
 		c.Ub = c.Ua
 		s.AddPort("ub", c.Ua, c.UaTLS != nil)
 		return nil

@@ -8,6 +8,7 @@ import (
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/flags"
 	"example.com/gbau/cmd/gbau/internal/service"
+	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/naf"
 )
 
@@ -64,12 +65,13 @@ func (f *nafServeFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 
-	s, err := f.server.Start(cmd)
+	s, err := f.server.Start(cmd, record.ME, record.BSF, record.NAF)
 	if err != nil {
 		return err
 	}
 	defer s.Close()
 	config.BSF = f.bsf.Addresses
+	config.Dial = f.bsf.Dial(s, config.TLS)
 	config.BSFRealm = f.bsf.Realm
 	config.OriginHost = f.originHost
 	config.OriginRealm = f.originRealm
@@ -95,6 +97,6 @@ func (f *nafServeFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	s.ServeHTTP(l, handler)
+	s.ServeHTTP(l, s.Recording.Serve(record.NAF, handler))
 	return s.Run()
 }

@@ -2,20 +2,17 @@ package servecmd
 
 import (
 	"errors"
-	"log/slog"
 	"net/http"
 	"net/url"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/service"
+	"example.com/gbau/internal/flow/record"
 	"example.com/gbau/internal/wire/ua"
 	"example.com/gbau/internal/wire/ub"
 )
-
-// sharesPort tells whether Ub and Ua were given one address. Port 0 is a free one for each.
-func sharesPort(ub, ua string) bool { return ub == ua && !strings.HasSuffix(ub, ":0") }
 
 // uaUpstreamFlag lets a NAF in another process share the BSF's port.
 type uaUpstreamFlag struct {
@@ -42,9 +39,10 @@ func (f *uaUpstreamFlag) load() error {
 }
 
 // handler returns what Ub's port serves. Call load first.
-func (f *uaUpstreamFlag) handler(bsf http.Handler, bsfName string, logger *slog.Logger) http.Handler {
+func (f *uaUpstreamFlag) handler(s *service.Service, bsf http.Handler, bsfName string) http.Handler {
+	bsf = s.Recording.Serve(record.BSF, bsf)
 	if f.naf == nil {
 		return bsf
 	}
-	return ua.SharePort(bsf, bsfName, ua.Relay(f.naf, logger))
+	return ua.SharePort(bsf, bsfName, s.Recording.Serve(record.NAF, ua.Relay(f.naf, s.Logger)))
 }

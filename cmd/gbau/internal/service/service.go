@@ -12,12 +12,14 @@ import (
 	"os"
 	"os/signal"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/recording"
 	"example.com/gbau/internal/wire/httpserver"
 )
 
@@ -26,6 +28,8 @@ type Service struct {
 	Logger *slog.Logger
 	// Observe counts a request, for a role's Config. It is nil without --admin.
 	Observe func(iface, result string, took time.Duration)
+	// Recording wraps what --trace and --pcap are to see. Without them it wraps nothing.
+	Recording *recording.Recording
 
 	Cmd       *cobra.Command
 	drain     time.Duration
@@ -35,6 +39,7 @@ type Service struct {
 	servers   []func() error
 	shutdowns []func(context.Context) error
 	checks    []healthCheck
+	running   bool
 	draining  atomic.Bool
 
 	hangups     chan os.Signal
@@ -58,12 +63,31 @@ func (s *Service) Listen(iface, address string, config *tls.Config) (net.Listene
 
 // ListenPlain is listen for a server that adds TLS itself.
 func (s *Service) ListenPlain(iface, address string, willUseTLS bool) (net.Listener, error) {
-	l, err := new(net.ListenConfig).Listen(s.Cmd.Context(), "tcp", address)
+	l, err := ListenTCP(s.Cmd.Context(), iface, address)
 	if err != nil {
-		return nil, cli.BadInput(fmt.Errorf("%w: choose another HOST:PORT with --%s", err, iface))
+		return nil, err
 	}
 	s.AddPort(iface, l, willUseTLS)
 	return l, nil
+}
+
+// ListenTCP opens the port that the interface's flag names.
+func ListenTCP(ctx context.Context, iface, address string) (net.Listener, error) {
+	l, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
+	if err != nil {
+		return nil, cli.BadInput(fmt.Errorf("%w: choose another HOST:PORT with --%s", err, iface))
+	}
+	return l, nil
+}
+
+// SharesPort tells whether Ub and Ua were given one address. Port 0 is a free one for each.
+func SharesPort(ub, ua string) bool { return ub == ua && !strings.HasSuffix(ub, ":0") }
+
+// WarnUnrecorded says, if --trace or --pcap is on, that they do not show an interface.
+func (s *Service) WarnUnrecorded(iface, why string) {
+	if s.Recording.Recorder != nil {
+		s.Logger.Warn("--trace and --pcap leave this out", "interface", iface, "reason", why)
+	}
 }
 
 // AddPort announces an open port as that of an interface. Several may share one.
@@ -90,6 +114,7 @@ func (s *Service) OnShutdown(step func(context.Context) error) {
 
 // Run prints the addresses, serves until a signal or a failure, and drains.
 func (s *Service) Run() error {
+	s.running = true
 	if s.admin != nil {
 		// It answers throughout the drain, so it is the last to go.
 		admin := httpserver.New(s.adminHandler(), s.Logger)
@@ -142,6 +167,10 @@ func (s *Service) Close() error {
 	for _, p := range s.ports {
 		_ = p.Close() // its server has usually closed it
 	}
+	if !s.running {
+		s.Recording.DiscardEmptyCapture()
+	}
+	err = errors.Join(err, s.Recording.Close())
 	if errors.Is(err, context.DeadlineExceeded) {
 		return fmt.Errorf("requests were still pending after %v and were dropped: --drain allows more time", s.drain)
 	}

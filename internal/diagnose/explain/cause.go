@@ -45,9 +45,11 @@ const (
 	PortInNAFID   CauseID = "port-in-naf-id"
 	OtherNAFKey   CauseID = "other-naf-key"
 	KeyNotBase64  CauseID = "key-not-base64"
-	OtherNAFName  CauseID = "other-naf-name"
-	OtherIMPI     CauseID = "other-impi"
-	BodyLeftOut   CauseID = "body-left-out"
+
+	// Only Ub and Ua name these, and give no fix.
+	OtherNAFName CauseID = "other-naf-name"
+	OtherIMPI    CauseID = "other-impi"
+	BodyLeftOut  CauseID = "body-left-out"
 )
 
 var fixes = map[CauseID]string{
@@ -90,9 +92,6 @@ var fixes = map[CauseID]string{
 	PortInNAFID:   "NAF_Id holds the FQDN without a port.",
 	OtherNAFKey:   "The realm 3GPP-bootstrapping asks for Ks_ext_NAF, and 3GPP-bootstrapping-uicc for Ks_int_NAF.",
 	KeyNotBase64:  "The Digest password on Ua is the base64 text of the key.",
-	OtherNAFName:  "NAF_Id holds the FQDN of the realm.",
-	OtherIMPI:     "A key is derived for the IMPI of the bootstrap.",
-	BodyLeftOut:   "Under auth-int the client must hash the body that it sends.",
 }
 
 // Cause is one reason for a failure. It is named only when a computation with it reproduces the evidence.

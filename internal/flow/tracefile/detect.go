@@ -33,7 +33,7 @@ type detector struct {
 
 func (d *detector) detect(lines *lineReader) (*trial, error) {
 	for total := 0; total < MaxPreamble && len(d.foreign) < maxForeign; {
-		l, err := lines.next()
+		l, err := lines.nextOfLog()
 		if errors.Is(err, io.EOF) {
 			if best := d.best(); best != nil {
 				return best, nil

@@ -39,8 +39,6 @@ func newLineReader(r io.Reader) *lineReader {
 	return &lineReader{in: bufio.NewReader(text.NewReader(r))}
 }
 
-var colourCode = pattern("\x1b\\[[0-9;]*[A-Za-z]")
-
 // next returns the next line that is not blank, or io.EOF.
 func (l *lineReader) next() (line, error) {
 	for {
@@ -61,6 +59,18 @@ func (l *lineReader) next() (line, error) {
 			return line{}, io.EOF
 		}
 	}
+}
+
+// timeStamp is a time of day, perhaps with its date, or seconds with a fraction.
+var timeStamp = pattern(`^\[? *((\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d:\d\d([.,]\d+)?(Z|[+-]\d\d:?\d\d)?|\d+\.\d{3,})\]?:? +`)
+
+// nextOfLog is next for a recording, where a time may stand before bare bytes. A script for a card has none.
+func (l *lineReader) nextOfLog() (line, error) {
+	current, err := l.next()
+	if at := timeStamp().FindStringIndex(current.text); at != nil && isHex(current.text[at[1]:]) {
+		current.text = current.text[at[1]:]
+	}
+	return current, err
 }
 
 // readRaw reads a line, and returns its size. It keeps no more than a line may have.
@@ -84,9 +94,6 @@ var plainPunctuation = map[rune]rune{'–': '-', '—': '-', '‘': '\'', '’':
 
 // clean undoes what terminals, editors and web pages do to a log.
 func clean(s string) string {
-	if strings.Contains(s, "\x1b") {
-		s = colourCode().ReplaceAllString(s, "")
-	}
 	return strings.Map(func(r rune) rune {
 		switch {
 		case unicode.IsSpace(r):
@@ -95,7 +102,7 @@ func clean(s string) string {
 			return plainPunctuation[r]
 		}
 		return unicode.ToUpper(r)
-	}, strings.TrimSpace(s))
+	}, strings.TrimSpace(text.WithoutColours(s)))
 }
 
 // cutQuotes takes the marks with which mail quotes a line off its start.

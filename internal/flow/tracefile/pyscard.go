@@ -8,7 +8,8 @@ const FormatPyscard = "pyscard"
 var pyscardFormat = logFormat{
 	name: FormatPyscard,
 	mark: func(text string) bool {
-		return strings.HasPrefix(text, "CONNECTING TO ") || strings.HasPrefix(text, "<") && strings.Contains(text, "[]")
+		ownAnswer := strings.HasPrefix(text, "<") && (strings.Contains(text, "[]") || strings.HasSuffix(text, " 90 0"))
+		return ownAnswer || strings.HasPrefix(text, "CONNECTING TO ")
 	},
 	new: func(g *log) logReader { return &pyscardLog{scriptorLog{log: g}} },
 }
@@ -21,5 +22,24 @@ func (r *pyscardLog) read(l line) bool {
 		r.gap(l)
 		return true
 	}
+	if r.isPartOfAnswer(l) {
+		l.text = padStatus(l.text)
+	}
 	return r.scriptorLog.read(l)
+}
+
+func (r *pyscardLog) isPartOfAnswer(l line) bool {
+	return strings.HasPrefix(l.text, "<") || l.quotes <= 0 && r.open != nil && r.open.kind == answerMessage
+}
+
+// shortStatus has the status words whose second byte may be below 10. Any other with one digit there was cut.
+var shortStatus = pattern(`(^| )((90|6[237BDEF]) 0|(61|6C|91|9F) [0-9A-F])$`)
+
+// padStatus puts back the zero that some versions leave out of SW2, as in "90 0".
+func padStatus(text string) string {
+	last := len(text) - 1
+	if last < 1 || text[last-1] != ' ' || !shortStatus().MatchString(text) {
+		return text
+	}
+	return text[:last] + "0" + text[last:]
 }

@@ -56,7 +56,7 @@ func readLog(r io.Reader, h record.Handler) error {
 		g.feed(l)
 	}
 	for {
-		l, err := lines.next()
+		l, err := lines.nextOfLog()
 		if errors.Is(err, io.EOF) {
 			g.finish()
 			return nil

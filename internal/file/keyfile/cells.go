@@ -37,7 +37,7 @@ func isEmpty(s string) bool { return strings.TrimFunc(s, isBlank) == "" }
 
 // unwrap takes off what keeps a cell as text in a spreadsheet: ="001", '001, and quotes.
 func unwrap(s string) string {
-	s = strings.TrimFunc(s, isBlank)
+	s = strings.TrimFunc(text.WithoutColours(s), isBlank)
 	if strings.HasPrefix(s, `="`) {
 		s = s[1:]
 	}
@@ -143,13 +143,15 @@ func imsiDigits(s string) (string, error) {
 	}
 	s = compact(s)
 	switch {
+	case strings.HasPrefix(s, ">"):
+		return "", errors.New(`mail has quoted the file; remove the ">" before each line`)
 	case !isDigits(s):
 		return "", errors.New("an IMSI holds only digits")
 	case len(s) < 6 || len(s) > 15:
 		return "", fmt.Errorf("the IMSI has %d digits; it needs 6 to 15", len(s))
 	case len(s) < 15 && s[0] == '1':
 		return "", fmt.Errorf("IMSI %s has lost its leading zeros, as no MCC starts with 1; "+
-			"it was probably 00%s: put the zeros back, and keep this column as text", s, s)
+			"it was probably %s%s: put the zeros back, and keep this column as text", s, "00"[:min(2, 15-len(s))], s)
 	}
 	return s, nil
 }

@@ -69,6 +69,7 @@ var partOfKey = text.Pattern(`[[:xdigit:]]{12}|[\w+/]{22}==`)
 // label is a name from the file, fit to be printed.
 func label(name string) string {
 	const longest = 60
+	name = text.WithoutColours(name)
 	if len(name) >= 12 && partOfKey().MatchString(compact(name)) {
 		return "(a name that may be a key)"
 	}

@@ -2,6 +2,7 @@ package keyfile
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -23,20 +24,33 @@ func checkInTheClear(f Field, value string) error {
 	return errEncrypted
 }
 
-var titleWithValue = text.Pattern(`^\W*([\w ()-]+?)\s*[:=,;\t](.*)`)
+var (
+	titleWithValue = text.Pattern(`^\W*([\w ()-]+?)\s*[:=,;\t](.*)`)
+	// A sentence such as "Ki is encrypted" or "Transport key 7" counts unless one of its words denies it.
+	encryptionInWords = text.Pattern(`(?i)\btransport[ _-]?key\b|\b(ki|keys?|opc)\b[\w ]{0,24}\b(encrypted|ciphered)\b|\bencrypted (ki|keys?)\b`)
+	denial            = text.Pattern(`(?i)\b(no|not|none|never|without|(clear|plain)(text)?|decrypted)\b`)
 
-// checkTitles refuses a file whose lines above the rows name a transport key.
+	errSaysEncrypted = fmt.Errorf("%w, or remove this line if they are", errEncrypted)
+)
+
+// checkTitles refuses a file whose lines above the rows say that its keys are encrypted.
 func checkTitles(lines []string) error {
 	for i, line := range lines {
-		m := titleWithValue().FindStringSubmatch(line)
-		if m == nil {
-			continue
+		if err := checkTitle(line); err != nil {
+			return &Error{Line: i + 1, Err: err}
 		}
+	}
+	return nil
+}
+
+func checkTitle(line string) error {
+	if m := titleWithValue().FindStringSubmatch(line); m != nil {
 		if f := fieldNamed(m[1]); f == transportKey || f == encrypted {
-			if err := checkInTheClear(f, unwrap(strings.Trim(m[2], " \t,;"))); err != nil {
-				return &Error{Line: i + 1, Err: err}
-			}
+			return checkInTheClear(f, unwrap(strings.Trim(m[2], " \t,;")))
 		}
+	}
+	if encryptionInWords().MatchString(line) && !denial().MatchString(line) {
+		return errSaysEncrypted
 	}
 	return nil
 }

@@ -49,6 +49,7 @@ const (
 	// An unknown column that holds one of these would change the keys, so it is not just passed over.
 	strayAlgorithm
 	strayOPType
+	strayEncrypted
 	fieldCount
 )
 
@@ -79,8 +80,9 @@ var fieldNames = map[string]Field{
 	"opc": OPc, "topc": OPc,
 	"opopc": opOrOPc, "opvalue": opOrOPc,
 	"optype": opType, "opcodetype": opType, "operatorcodetype": opType,
+	"isopc": strayOPType, "useopc": strayOPType,
 	"amf": AMF, "authenticationmanagementfield": AMF,
-	"sqn": SQN, "sqnhex": hexSQN, "sqndec": decimalSQN, "sqndecimal": decimalSQN,
+	"sqn": SQN, "sequencenumber": SQN, "sqnhex": hexSQN, "sqndec": decimalSQN, "sqndecimal": decimalSQN,
 	"mask": Mask,
 	"uicc": UICC, "uicctype": UICC,
 	"lifetime": Lifetime,
@@ -113,7 +115,7 @@ func plainName(name string) string {
 			return unicode.ToLower(r)
 		}
 		return -1
-	}, norm.NFKC.String(name))
+	}, norm.NFKC.String(text.WithoutColours(name)))
 }
 
 // fieldNamed knows a name however it is spelled: "OP_Type", " opType ", "Ki (hex)".

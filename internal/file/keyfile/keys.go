@@ -17,7 +17,7 @@ var opTypes = map[string]bool{"opc": true, "topc": true, "0": true, "op": false,
 func (r *row) operatorKey() (f Field, isOPc bool, err error) {
 	kind := r.cells[opType].text
 	switch {
-	case r.cells[OPc].text != "":
+	case r.cells[OPc].text != "" && !r.hasZerosForOPc():
 		return OPc, true, nil
 	case r.cells[opOrOPc].text != "":
 		f = opOrOPc
@@ -40,6 +40,12 @@ func (r *row) operatorKey() (f Field, isOPc bool, err error) {
 		err = r.refuse(opType, errors.New("it must be op or opc"))
 	}
 	return f, isOPc, err
+}
+
+// hasZerosForOPc knows a database that fills the unused one of its two columns with zeros.
+func (r *row) hasZerosForOPc() bool {
+	op := r.cells[OP].text
+	return op != "" && !isZero(compact(op)) && isZero(compact(r.cells[OPc].text))
 }
 
 // isOnly2G reports whether a row names a COMP128 and has no operator key. With one, it contradicts itself, and is refused.

@@ -39,6 +39,11 @@ func TestColumnsThatChangeTheSubscriber(t *testing.T) {
 	}
 }
 
+func TestZerosInPlaceOfOPcLeaveOP(t *testing.T) {
+	record := only(t, spell("IMSI,Ki,OP,OPc\n$I,$K,$O,"+strings.Repeat("0", 32)))
+	assert.Equal(t, only(t, spell("IMSI,Ki,OP\n$I,$K,$O")).Keys.Params(), record.Keys.Params())
+}
+
 func TestACardFileGivesItsKindAndSQN(t *testing.T) {
 	card := spell(`{"format":"gbau-card","version":1,"imsi":"$I","mnc_length":3,"algorithm":"tuak","k":"$K","opc":"$O$O",` +
 		`"keccak_iterations":2,"gbabp_size":64,"pin":{"value":"0123"},"pin2":{"value":"9999"},"usim":{"highest_sqn":64},"isim":{"highest_sqn":96}}`)
@@ -69,7 +74,7 @@ func TestAPINThatMayHaveLostAZeroIsNotGiven(t *testing.T) {
 
 func TestColumnsAreReported(t *testing.T) {
 	for content, want := range map[string][2]string{
-		"IMSI,PIN1,Ki,,OP,OPc,\x1b[2J,cdc202d5 123e20f6\n$I,1234,$K,x,$P,$O,,":     {"IMSI Ki OPc", "PIN1 column 4 OP 2J (a name that may be a key)"},
+		"IMSI,PIN1,Ki,,OP,OPc,\x1bc\x1b[2J,cdc202d5 123e20f6\n$I,1234,$K,x,$P,$O,,":     {"IMSI Ki OPc", "PIN1 column 4 OP c (a name that may be a key)"},
 		"ue,mil,$I,$K,op,$P,8000,20,9":                                             {"Auth IMSI Key OP_Type OP/OPc AMF SQN", "Name QCI"},
 		`{"imsi":"$I","slice":[],"security":{"k":"$K","op":"$P","rand":1}}`:        {"imsi security.k security.op", "slice security.rand"},
 		"INSERT INTO auc (auc_id,imsi,ki,opc,algo) VALUES (1,'$I','$K','$O','3');": {"imsi ki opc", "auc_id algo"},
@@ -97,6 +102,11 @@ func TestFormsOfEachKind(t *testing.T) {
 		"IMSI,Ki,OPc,SQN,Algo\n$I,$K,$O,4096,Milenage\n001010000000002,$K,,,COMP128v1",
 		"imsi,security.k,security.opc,security.sqn\n$I,$K,$O,4096",
 		"# Name,IMSI,Key,OPc,AMF,SQN\n1,$I,$K,$O,8000,4096",
+		"The keys are not encrypted\nIMSI,Ki,OPc,Sequence number\n$I,$K,$O,4096",
+		"imsi,ki,opc,\x1b[01;31m\x1b[Ksqn\x1b[m\x1b[K\n\x1b[1m$I\x1b[m,$K,$O,4096",
+		"INSERT INTO auc (imsi,ki,opc,`\x1b[31msqn\x1b[m`) VALUES ('$I','$K','$O',4096);",
+		"+--+\n| imsi | ki | opc | sqn |\n+--+\n| $I | $K | $O | 4096 |\n+--+\n1 row in set (0.00 sec)\n",
+		"IMSI KIC Ki OPc SQN Note\n$I $P $K $O 4096 first\n$I $P $K $O 4096\n$I - $K $O 4096 again\n",
 
 		users + "('$I',X'$K',_binary 0x$O,000000004096) ON DUPLICATE KEY UPDATE sqn=1;",
 		"mysqldump: [Warning] it's unsafe\nUSE oai;\nDELETE FROM users;\n" + users + "\n-- one\n('$I',UNHEX('$K'),/* ) */0x$O,4096);",
@@ -141,6 +151,16 @@ func TestRefusalsOfEachKind(t *testing.T) {
 		{"Transport key:,2\nIMSI,Ki,OPc\n$I,$K,$O", "line 1: .*transport key"},
 		{`{"transport_key":1,"subscribers":[{"imsi":"$I","k":"$K","opc":"$O"}]}`, "transport key"},
 		{"IMSI,Ki,OPc,Type\n$I,$K,$O,XOR", "column 4.*name it algorithm"},
+		{"IMSI,Ki,OPc,Auth Type\n$I,$K,$O,XOR-3G", "column 4.*name it algorithm"},
+		{"IMSI,Ki,OPc,Card\n$I,$K,$O,Test (XOR)", "column 4.*name it algorithm"},
+		{"Ki and OPc are encrypted with AES-128\nIMSI,Ki,OPc\n$I,$K,$O", "line 1: .*transport key.*remove this line"},
+		{"Batch 7\nTransport key 001\nvar_Out: IMSI/KI/OPC\n$I $K $O", "line 2: .*transport key"},
+		{"IMSI,Ki,OPc,Ki format\n$I,$K,$O,Encrypted", "column 4.*transport key"},
+		{"IMSI,Ki,OP,is_opc\n$I,$K,$O,true", "column 4.*name it op_type"},
+		{"var_Out: IMSI/KIC/KI/OPC/KID\n$I $P $K $O $P\n001010000000002 $K $O $P\n", "line 3: .*fewer keys than line 2"},
+		{"IMSI KIC Ki OPc KID\n$I $K $O $P\n001010000000002 $P $K $O $P\n", "line 2: .*fewer keys than line 3"},
+		{"> IMSI,Ki,OPc\n> $I,$K,$O\n", "mail has quoted"},
+		{"IMSI,Ki,OPc\n10100000000012,$K,$O\n", "probably 010100000000012:"},
 		{"IMSI,Ki,OP,Kind\n$I,$K,$O,OPc", "column 4.*name it op_type"},
 		{"IMSI,Ki,OPc,Algo\n$I,$K,$O,2", "column 4.*unknown algorithm"},
 		{"IMSI,Ki,OPc,MNC length\n$I,$K,$O,1", "column 4.*2 or 3"},

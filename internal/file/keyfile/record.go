@@ -24,6 +24,7 @@ var parsers = []struct {
 }{
 	{transportKey, func(_ *Reader, _ *draft, s string) error { return checkInTheClear(transportKey, s) }},
 	{encrypted, func(_ *Reader, _ *draft, s string) error { return checkInTheClear(encrypted, s) }},
+	{strayEncrypted, func(*Reader, *draft, string) error { return errEncrypted }},
 	{IMSI, func(_ *Reader, d *draft, s string) error {
 		digits, err := imsiDigits(s)
 		d.IMSI = gba.IMSI(strings.Clone(digits))

@@ -3,6 +3,8 @@ package keyfile
 import (
 	"fmt"
 	"strings"
+
+	"example.com/gbau/internal/file/text"
 )
 
 // A cell is one value as the file spells it, and where it stands.
@@ -44,12 +46,19 @@ func (r *row) set(f Field, c cell) error {
 	return nil
 }
 
+var otherAlgorithm = text.Pattern(`(?i)\b(xor|tuak)(\b|_|3g)`)
+
 func (r *row) noteStray(c cell) {
+	const longestName = 24
 	switch {
-	case strings.EqualFold(c.text, "xor"), strings.EqualFold(c.text, "tuak"):
+	case len(c.text) > longestName || isDigits(c.text):
+	case otherAlgorithm().MatchString(c.text):
+		c.text = otherAlgorithm().FindStringSubmatch(c.text)[1]
 		r.cells[strayAlgorithm] = c
 	case strings.EqualFold(c.text, "opc"):
 		r.cells[strayOPType] = c
+	case strings.EqualFold(c.text, "encrypted"):
+		r.cells[strayEncrypted] = c
 	}
 }
 

@@ -39,7 +39,11 @@ type table struct {
 	csv *csv.Reader // nil between blanks
 	row row
 	end ending
+	// Between blanks: the keys in the first full row, and the short row that has the fewest.
+	full, short keyCount
 }
+
+type keyCount struct{ line, keys int }
 
 func readRows(f *file, l layout) error {
 	f.format = l.format
@@ -83,7 +87,7 @@ func (t *table) nextCells() (cells []string, line int, err error) {
 }
 
 // footer matches the sums, counts and rules that spreadsheets and database clients put among the rows.
-var footer = text.Pattern(`(?i)^\W*(((grand |sub)?total|sum|count)\b|\d{1,8} (rows?|records?)\W*$|$)`)
+var footer = text.Pattern(`(?i)^\W*(((grand |sub)?total|sum|count)\b|\d{1,8} (rows?|records?)( in set\b|\W*$)|$)`)
 
 func (t *table) take(all []string, line int) error {
 	cells := trimEmpty(all)
@@ -104,10 +108,37 @@ func (t *table) take(all []string, line int) error {
 	if err != nil {
 		return err
 	}
+	if err := t.checkNoKeyLeftOut(cells, line); err != nil {
+		return err
+	}
 	if err := t.end.add(r, len(all) < t.present); err != nil {
 		return err
 	}
 	return t.out.emit(r)
+}
+
+// checkNoKeyLeftOut guards rows between blanks, where an empty cell moves the later ones: another key could stand in for Ki.
+func (t *table) checkNoKeyLeftOut(cells []string, line int) error {
+	isFull := len(cells) >= t.present
+	if t.separator != ' ' || isFull && t.full.line > 0 {
+		return nil
+	}
+	count := keyCount{line: line}
+	for _, c := range cells {
+		if looksLikeKey(c) {
+			count.keys++
+		}
+	}
+	if isFull {
+		t.full = count
+	} else if t.short.line == 0 || count.keys < t.short.keys {
+		t.short = count
+	}
+	if t.short.line > 0 && t.short.keys < t.full.keys {
+		return &Error{Line: t.short.line, Err: fmt.Errorf(
+			`the row has fewer keys than line %d, and nothing shows which is left out; write "-" in its place`, t.full.line)}
+	}
+	return nil
 }
 
 // changeHeader goes on with the second of two files that were joined, which may have other columns.
@@ -123,6 +154,8 @@ func (t *table) changeHeader(l layout, line int) error {
 	l.skip = t.skip
 	l.noteColumns(&t.out.columns)
 	t.layout = l
+	t.full = keyCount{}
+	t.short = keyCount{}
 	t.end = ending{line: line}
 	return nil
 }

@@ -18,8 +18,9 @@ const (
 	otherIMPI = "somebody-else@ims.invalid"
 )
 
-// longNAF makes a NAF_ID of over 127 bytes, whose length takes two bytes in EF_GBANL.
-var longNAF = strings.Repeat("l", 60) + "." + strings.Repeat("o", 56)
+// longNAFs make a NAF_ID of over 127 bytes, whose length takes two bytes in EF_GBANL,
+// and for shorter records, one as long as an operator's.
+var longNAFs = []string{strings.Repeat("l", 60) + "." + strings.Repeat("o", 56), "xcap.ims.mnc001.mcc001.public"}
 
 func (a *appRun) nafID(label string) gba.NAFID {
 	protocol := gba.ProtocolDigest
@@ -201,9 +202,17 @@ func (a *appRun) deriveForOthers() {
 	if a.application == gba.USIM {
 		a.derive(a.nafID(secondNAF), otherIMPI)
 	}
-	long := a.nafID(longNAF)
-	harmless := !a.list.full() || len(a.list.find(long)) > 0 || !a.list.hasRealNAF()
-	if harmless && a.list != nil && a.list.fits(long, a.gbabp.btid()) {
+	a.deriveForLongName()
+}
+
+// deriveForLongName takes the longest that a record has room for, unless that would cost a real NAF its key.
+func (a *appRun) deriveForLongName() {
+	fitting := slices.IndexFunc(longNAFs, func(label string) bool { return a.list.fits(a.nafID(label), a.gbabp.btid()) })
+	if a.list == nil || fitting < 0 {
+		return
+	}
+	long := a.nafID(longNAFs[fitting])
+	if !a.list.full() || len(a.list.find(long)) > 0 || !a.list.hasRealNAF() {
 		a.derive(long, a.impi)
 	}
 }

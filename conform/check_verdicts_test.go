@@ -103,6 +103,19 @@ func TestCheckFindsTheFaultsOfOtherMakes(t *testing.T) {
 	}
 }
 
+func TestANameOfTheUsualLengthIsTriedOnShortRecords(t *testing.T) {
+	wrongPast32Bytes := func(c apdu.Command, data []byte, status apdu.Status) ([]byte, apdu.Status) {
+		if isGBA(c, 0xDE) && len(commandOf(c).NAFID) > 32 && status.OK() {
+			data[2] ^= 1
+		}
+		return data, status
+	}
+	other := rewrite(newCard(t, card.Config{NoISIM: true, GBANLRecordLength: 128}), wrongPast32Bytes)
+	for range 2 {
+		assert.Equal(t, []string{"card-ks-ext-naf"}, checksWith(checkWithEvidence(t, other, withKeys()), conform.Fail))
+	}
+}
+
 func TestNothingPassesOnACardThatRefusesEveryGBACommand(t *testing.T) {
 	refusesAll := refusing(func(c apdu.Command) bool { return isAuthenticate(c) && c.P2 == uicc.ContextGBA }, 0x6700)
 	for _, config := range []conform.CheckConfig{{}, withKeys()} {

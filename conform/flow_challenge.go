@@ -89,7 +89,7 @@ func (j *flowJudge) judgeChallenge(s *flowState, command uicc.AuthCommand) {
 	if c.Kind == uicc.AuthAKA {
 		j.judgeOrdinaryContext(s, c.masked)
 	} else {
-		j.judgeGBASupport(s)
+		j.judgeGBASupport(s, c)
 	}
 
 	switch {
@@ -155,13 +155,16 @@ func (j *flowJudge) noteKeyFit(s *flowState, c *flowChallenge) {
 }
 
 // judgeGBASupport judges whether the card has the context that service 68 announces. TS 31.102 7.1.1.4.
-func (j *flowJudge) judgeGBASupport(s *flowState) {
+func (j *flowJudge) judgeGBASupport(s *flowState, c *flowChallenge) {
 	x := j.x
+	// Some cards answer a wrong MAC with 6985, which says nothing of the context.
+	wrongMAC := j.keys() != nil && !c.masked
+	mayMeanWrongMAC := x.Status == apdu.StatusConditionsNotSatisfied && (wrongMAC || s.bootstrap != nil)
 	switch refuses := slices.Contains(withoutGBA, x.Status) && !x.Accepted(); {
 	case x.Accepted() || x.Status == apdu.StatusMACFailure:
 		j.pass(ruleGBAContext, "the card takes the GBA context")
 	case refuses && s.gbaOn && x.App != nil && x.Dir == x.App.Dir:
-		j.fail(ruleGBAContext, "db", j.answer(), "the service table announces GBA, but the card answers %v", x.Status)
+		j.flag(ruleGBAContext, !mayMeanWrongMAC, "db", j.answer(), "the service table announces GBA, but the card answers %v", x.Status)
 	case s.gbaOn && slices.Contains(unexplained, x.Status):
 		j.warn(ruleGBAContext, "db", j.answer(), "the service table announces GBA, but the card answers %v to a well-formed bootstrap", x.Status)
 	case refuses && !s.gbaOn && !s.gbaOff:

@@ -37,6 +37,9 @@ func TestTraceClaimsOnlyWhatItSaw(t *testing.T) {
 	twice := flowNamed(t, "lists twice")
 	gbanl, entry := twice[8], twice[9]
 	unused := "00b2020400>" + strings.Repeat("ff", len(entry[strings.Index(entry, ">")+1:])/2-2) + "9000"
+	zeros := strings.ReplaceAll(unused, "ff", "00")
+	genuine, _, _ := strings.Cut(boot, ">")
+	forged := genuine[:len(genuine)-8] + "00000000"
 	tiny := "00a40004026fd6>" + flowFCP(uicc.FCP{Structure: uicc.Transparent, FID: 0x6FD6, Size: 6})
 	// The network's keys verify the first challenge, but the card has others.
 	otherKeys := recordingKeys().Engine().Vector(aka.RAND{2}, 64, aka.AMF{0x80})
@@ -56,6 +59,10 @@ func TestTraceClaimsOnlyWhatItSaw(t *testing.T) {
 		{"no room for RAND", append(whole[:3:3], tiny), false, "card-gba-files", conform.Fail},
 		{"one derivation", append(whole[:7:7], gbanl, entry, unused), false, "card-replaces-naf", conform.Skip},
 		{"two derivations", append(whole[:7:7], derive, gbanl, entry, unused), false, "card-replaces-naf", conform.Pass},
+		{"an unused record of zeros", append(whole[:7:7], gbanl, entry, zeros), false, "card-lists-naf", conform.Pass},
+		{"6985 to a right MAC", append(whole[:3:3], genuine+">6985"), false, "card-gba-context", conform.Fail},
+		{"6985 to a wrong MAC", append(whole[:3:3], forged+">6985"), false, "card-gba-context", conform.Warn},
+		{"6985 from a card that has bootstrapped", append(whole[:4:4], forged+">6985"), true, "card-gba-context", conform.Warn},
 		{"a refusal for want of the PIN", []flowStep{usim, "0088008402dd00>6982"}, false, "card-refuses-malformed", conform.Skip},
 		{"a Ks from before a reset", []flowStep{usim, boot, "reset", usim, refusedDerivation}, false, "card-needs-ks", conform.Skip},
 		{"a refusal before the B-TID", []flowStep{usim, boot, refusedDerivation}, false, "card-ks-ext-naf", conform.Warn},

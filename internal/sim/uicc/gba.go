@@ -1,6 +1,7 @@
 package uicc
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 )
@@ -58,9 +59,10 @@ func (r GBANLRecord) Append(dst []byte) []byte {
 	return AppendTLV(AppendTLV(dst, tagNAFID, r.NAFID), tagBTID, r.BTID)
 }
 
-// ParseGBANLRecord reads a record of EF_GBANL. An unused one gives no NAFID and no error.
+// ParseGBANLRecord reads a record of EF_GBANL. An unused one gives no NAFID and no error,
+// also if the card was personalised with zeros.
 func ParseGBANLRecord(b []byte) (GBANLRecord, error) {
-	if Unused(b) {
+	if Unused(bytes.TrimLeft(b, "\x00")) {
 		return GBANLRecord{}, nil
 	}
 	naf, rest, err := NextTLV(b)

@@ -16,8 +16,10 @@ var (
 	requestLine = text.Pattern(`(?:[A-Z]*(GET|POST|PUT|DELETE|REGISTER)|\b([A-Z]{3,10})) \S+ (?:HTTP|SIP)/\d`)
 	protocol    = text.Pattern(`(HTTP|SIP)/\d(\.\d)?( \d{3}\b|\s*$)`)
 	loggedParam = text.Pattern(`(?i)\b(username|realm|nonce|uri|response|algorithm|qop|nc|cnonce|auts)=("[^"]*"|\[[^]]*\]|[^\s,]*)`)
-	// Wireshark spells out the line's end; mail and word processors bend quotes and spaces.
-	pasteDamage = strings.NewReplacer(`\r\n`, "", "“", `"`, "”", `"`, "\u00a0", " ")
+	// Wireshark, syslog and editors spell out a line's end.
+	spelledLineEnd = text.Pattern(`\\r\\n|#015(#012)?|#012|\^M`)
+	// Mail and word processors bend quotes and spaces.
+	pasteDamage = strings.NewReplacer("“", `"`, "”", `"`, "\u00a0", " ")
 )
 
 // A form says how much of a header a paste has.
@@ -80,8 +82,9 @@ func (h *header) whole() (string, params, error) {
 		mended, err := h.mend()
 		return mended.String(), mended, err
 	}
-	all, err := digest.Params(h.value)
-	return h.value, all, err
+	value := strings.TrimSuffix(h.value, ".") // as ngrep shows a carriage return
+	all, err := digest.Params(value)
+	return value, all, err
 }
 
 // A headerFinder goes through a paste line by line.
@@ -94,9 +97,11 @@ type headerFinder struct {
 
 func findHeaders(pasted, method string) []*header {
 	f := headerFinder{method: method}
-	for i, line := range strings.Split(pasteDamage.Replace(pasted), "\n") {
-		if strings.TrimSpace(line) != "" && (f.open == nil || !f.open.extend(line)) {
-			f.start(line, i+1)
+	for i, lines := range strings.Split(pasteDamage.Replace(text.WithoutColours(pasted)), "\n") {
+		for _, line := range spelledLineEnd().Split(lines, -1) {
+			if strings.TrimSpace(line) != "" && (f.open == nil || !f.open.extend(line)) {
+				f.start(line, i+1)
+			}
 		}
 	}
 	return slices.DeleteFunc(f.headers, func(h *header) bool { return !strings.Contains(h.value, "=") && len(h.listed) == 0 })
@@ -132,12 +137,13 @@ func (h *header) extend(line string) bool {
 		h.list(param)
 		return true
 	}
-	if !continuing().MatchString(line) || len(h.value) > digest.MaxHeader {
+	wrapped := h.form == complete && h.endsInsideQuotes()
+	if !wrapped && !continuing().MatchString(line) || len(h.value) > digest.MaxHeader {
 		return false
 	}
 	line = strings.Trim(line, " \t\r<>")
 	folded := strings.HasSuffix(h.value, ",") || !strings.Contains(h.value, "=") || strings.HasPrefix(line, ",")
-	if folded && h.form == complete {
+	if wrapped || folded && h.form == complete {
 		h.value += " " + line
 		return true
 	}
@@ -146,6 +152,11 @@ func (h *header) extend(line string) bool {
 		h.list(listed[0])
 	}
 	return len(listed) <= 1
+}
+
+// endsInsideQuotes knows a header that mail has wrapped in a list, such as qop="auth, auth-int".
+func (h *header) endsInsideQuotes() bool {
+	return strings.HasSuffix(h.value, ",") && (strings.Count(h.value, `"`)-strings.Count(h.value, `\"`))%2 == 1
 }
 
 func (h *header) list(param digest.Param) {

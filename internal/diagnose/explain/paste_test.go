@@ -69,6 +69,28 @@ func TestACutHeaderMayHaveLostItsAUTS(t *testing.T) {
 	assert.Contains(t, strings.Join(result.Next, " "), "Paste the whole")
 }
 
+func TestHeadersAsToolsShowThem(t *testing.T) {
+	header := strings.TrimSpace(onUb(sha1AUTN, flippedRES).String())
+	challenge := fmt.Sprintf("WWW-Authenticate: Digest qop=\"auth,\n> auth-int\", realm=\"bsf\", nonce=%q\n", base64Of(setRAND+sha1AUTN))
+	for name, pasted := range map[string]string{
+		"ngrep":  "GET / HTTP/1.1.\n" + header + ".\n.\n",
+		"syslog": "GET / HTTP/1.1#015#012" + header + "#015#012Host: bsf#015#012",
+		"a log":  `GET / HTTP/1.1\r\n` + header + `\r\nHost: bsf\r\n`,
+		"vi":     header + "^M\n",
+		"grep":   strings.ReplaceAll(header, "nonce", "\x1b[01;31m\x1b[Knonce\x1b[m\x1b[K"),
+		"mail":   "> " + challenge + "> " + header,
+	} {
+		assert.Equal(t, []CauseID{RESAsHex}, idsOf(example{pasted: pasted}.explain(t)), name)
+	}
+}
+
+func TestAnUnknownAlgorithmIsNotJudged(t *testing.T) {
+	header := onUb(sha1AUTN, "other").with(func(l *login) { l.extra = ", algorithm=AKAv2-MD5" })
+	facts := strings.Join(example{pasted: header}.explain(t).Facts, " ")
+	assert.Contains(t, facts, `not judged: gbau does not know the algorithm "AKAv2-MD5"`)
+	assert.NotContains(t, facts, "does not fit")
+}
+
 func kamailio(password string) string { return kamailioOf(testenv.IMPI, password) }
 
 func kamailioOf(impi, password string) string {

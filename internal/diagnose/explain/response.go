@@ -13,6 +13,9 @@ import (
 func (q *inquiry) digestResponse(a Attempt, mode *gba.Mode) (answered bool) {
 	const what = "The Digest response"
 	request := *a.Request
+	if !q.canCompute(request) {
+		return false
+	}
 	named := request.Credentials.Username != ""
 	if !named {
 		q.supplyNames(&request.Credentials)
@@ -36,6 +39,15 @@ func (q *inquiry) digestResponse(a Attempt, mode *gba.Mode) (answered bool) {
 		q.suggest("To have the response judged, paste the whole Authorization header, or give the IMPI with --impi.")
 	}
 	return answered
+}
+
+// canCompute notes a request whose algorithm is unknown, since no password would fit it.
+func (q *inquiry) canCompute(r Request) bool {
+	known := r.Credentials.Algorithm.Supported()
+	if !known {
+		q.note("The Digest response on line %d is not judged: gbau does not know the algorithm %.20q.", r.line, r.Credentials.Algorithm)
+	}
+	return known
 }
 
 // supplyNames fills in what a server's log leaves out. If the response then fits, they were right.

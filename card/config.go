@@ -115,7 +115,9 @@ func (c *Card) layOut(config Config, profile *Profile, stored twin) error {
 	default:
 		c.layout, err = profile.layout(shape)
 	}
-	if err == nil && c.defect != nil && slices.ContainsFunc(c.layout.apps, func(app *application) bool { return app.gbabp == nil }) {
+	isTwin := config.Dump != nil || stored != nil
+	lacksGBA := func(app *application) bool { return app.gbabp == nil }
+	if err == nil && isTwin && c.defect != nil && slices.ContainsFunc(c.layout.apps, lacksGBA) {
 		return errors.New("a fault needs GBA's files, which the twin lacks: add GBA to it")
 	}
 	return err

@@ -78,6 +78,8 @@ func breaksDuty(x *decode.Exchange, m mutant) bool {
 	switch {
 	case x.INS == uicc.InsAuthenticate:
 		return true
+	case x.INS == uicc.InsSelect && m.status == apdu.StatusWrongLength:
+		return false // a card under T=1 may ask for Le so, and the SELECT is then repeated with it
 	case m.at < 0:
 		return gbaFile
 	case x.INS == uicc.InsReadBinary && gbaFile:

@@ -43,6 +43,9 @@ func (q *inquiry) nafKey() {
 // login judges a request on Ua, whose user name gives RAND and whose realm gives the NAF.
 func (q *inquiry) login(r Request) {
 	q.line = r.line
+	if !q.canCompute(r) {
+		return
+	}
 	rand, ok := q.randOf(r.Credentials.Username)
 	if !ok {
 		q.suggest("The B-TID does not show its RAND: give that with --rand.")

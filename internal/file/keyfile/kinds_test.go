@@ -74,10 +74,10 @@ func TestAPINThatMayHaveLostAZeroIsNotGiven(t *testing.T) {
 
 func TestColumnsAreReported(t *testing.T) {
 	for content, want := range map[string][2]string{
-		"IMSI,PIN1,Ki,,OP,OPc,\x1bc\x1b[2J,cdc202d5 123e20f6\n$I,1234,$K,x,$P,$O,,":     {"IMSI Ki OPc", "PIN1 column 4 OP c (a name that may be a key)"},
-		"ue,mil,$I,$K,op,$P,8000,20,9":                                             {"Auth IMSI Key OP_Type OP/OPc AMF SQN", "Name QCI"},
-		`{"imsi":"$I","slice":[],"security":{"k":"$K","op":"$P","rand":1}}`:        {"imsi security.k security.op", "slice security.rand"},
-		"INSERT INTO auc (auc_id,imsi,ki,opc,algo) VALUES (1,'$I','$K','$O','3');": {"imsi ki opc", "auc_id algo"},
+		"IMSI,PIN1,Ki,,OP,OPc,\x1bc\x1b[2J,cdc202d5 123e20f6\n$I,1234,$K,x,$P,$O,,": {"IMSI Ki OPc", "PIN1 column 4 OP c (a name that may be a key)"},
+		"ue,mil,$I,$K,op,$P,8000,20,9":                                              {"Auth IMSI Key OP_Type OP/OPc AMF SQN", "Name QCI"},
+		`{"imsi":"$I","slice":[],"security":{"k":"$K","op":"$P","rand":1}}`:         {"imsi security.k security.op", "slice security.rand"},
+		"INSERT INTO auc (auc_id,imsi,ki,opc,algo) VALUES (1,'$I','$K','$O','3');":  {"imsi ki opc", "auc_id algo"},
 	} {
 		reader := NewReader(strings.NewReader(spell(content)), aka.Params{})
 		_, err := reader.Find("", "")

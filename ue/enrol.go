@@ -3,9 +3,9 @@ package ue
 import (
 	"cmp"
 	"context"
+	"crypto"
 	"crypto/x509"
 	"encoding/base64"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -26,6 +26,8 @@ type Enrolment struct {
 	// CAs are its issuer and then those above it, as far as the portal has them.
 	// Tell the user before trusting one for the first time.
 	CAs []*x509.Certificate
+	// Key is the private key, if the CA made it.
+	Key crypto.Signer
 }
 
 // PortalError is a PKI portal's refusal.
@@ -77,22 +79,48 @@ func (t *Transport) EnrolAt(ctx context.Context, portal PortalURLs, request []by
 	if err != nil {
 		return Enrolment{}, fmt.Errorf("the request is not PKCS#10 in DER: %w", err)
 	}
+	target, err := portal.resolve(portal.Enrol, "/enrol")
+	if err != nil {
+		return Enrolment{}, err
+	}
 	client, err := t.portalClient(portal)
 	if err != nil {
 		return Enrolment{}, err
 	}
 	// The portal may answer with a chain, whatever was asked for: TS 24.109 6.2.1.
-	certificates, err := client.ask(ctx, withParameter(client.enrol, "response", "single"), base64.StdEncoding.AppendEncode(nil, request))
+	certificates, err := client.ask(ctx, withParameter(target, "response", "single"), base64.StdEncoding.AppendEncode(nil, request))
 	if err != nil {
 		return Enrolment{}, err
 	}
 	i := slices.IndexFunc(certificates, func(c *x509.Certificate) bool { return certfile.SameKey(csr.PublicKey, c.PublicKey) })
 	if i < 0 {
-		return Enrolment{}, errors.New("the portal's certificate is not for the key of the request")
+		return Enrolment{}, errOtherKey
 	}
-	cas, err := client.chainAbove(ctx, certificates[i], certificates)
+	issuer, known, err := client.issuerOf(ctx, certificates[i], certificates)
+	var cas []*x509.Certificate
+	if err == nil {
+		cas, err = client.chainFrom(ctx, issuer, known)
+	}
 	if err != nil {
 		return Enrolment{}, fmt.Errorf("the CA of the new certificate %x: %w", certificates[i].SerialNumber, err)
 	}
-	return Enrolment{certificates[i], cas}, nil
+	return Enrolment{Certificate: certificates[i], CAs: cas}, nil
+}
+
+// FetchCAs returns the certificate of the portal's CA, and then those above it, as far as the portal has them.
+// Any subscriber may have them (the 2003 draft on subscriber certificates, A.2.4). It takes answers as EnrolAt does.
+func (t *Transport) FetchCAs(ctx context.Context, portal PortalURLs) ([]*x509.Certificate, error) {
+	client, err := t.portalClient(portal)
+	if err != nil {
+		return nil, err
+	}
+	certificates, err := client.ask(ctx, client.ca, nil)
+	if err != nil {
+		return nil, err
+	}
+	ca := certfile.Lowest(certificates)
+	if !ca.IsCA && ca.Version >= 3 { // An older version cannot say so.
+		return nil, fmt.Errorf("the portal sends the certificate of %.100q, which is not a CA", ca.Subject)
+	}
+	return client.chainFrom(ctx, ca, certificates)
 }

@@ -18,20 +18,16 @@ import (
 )
 
 type portalClient struct {
-	enrol, ca *url.URL
+	ca        *url.URL
 	transport *Transport
 }
 
 func (t *Transport) portalClient(portal PortalURLs) (portalClient, error) {
-	enrol, err := portal.resolve(portal.Enrol, "/enrol")
-	if err != nil {
-		return portalClient{}, err
-	}
 	ca, err := portal.resolve(portal.CA, "/getcertificate")
 	if err != nil {
 		return portalClient{}, err
 	}
-	return portalClient{enrol: enrol, ca: ca, transport: &Transport{
+	return portalClient{ca: ca, transport: &Transport{
 		UE:               t.UE,
 		Base:             t.Base,
 		Application:      t.Application,
@@ -51,31 +47,37 @@ func withParameter(u *url.URL, name, value string) *url.URL {
 	return &extended
 }
 
-// chainAbove returns the CAs of a certificate: from those known, or else fetched by name (TS 24.109 6.3.1).
-func (p portalClient) chainAbove(ctx context.Context, certificate *x509.Certificate, known []*x509.Certificate) ([]*x509.Certificate, error) {
-	var chain []*x509.Certificate
-	for len(chain) < maxCAs {
-		issuer, err := issuerAmong(known, certificate)
-		if err != nil {
-			known, err = p.ask(ctx, withParameter(p.ca, "in", base64.StdEncoding.EncodeToString(certificate.RawIssuer)), nil)
-			if refusal, ok := errors.AsType[*PortalError](err); ok && refusal.StatusCode == http.StatusNotFound && len(chain) > 0 {
-				break
-			}
-			if err != nil {
-				return nil, err
-			}
-			issuer, err = issuerAmong(known, certificate)
+// chainFrom returns a CA and those above it, up to the root or to one whose issuer the portal does not have.
+func (p portalClient) chainFrom(ctx context.Context, ca *x509.Certificate, known []*x509.Certificate) ([]*x509.Certificate, error) {
+	chain := []*x509.Certificate{ca}
+	for len(chain) < maxCAs && !bytes.Equal(ca.RawSubject, ca.RawIssuer) {
+		var err error
+		ca, known, err = p.issuerOf(ctx, ca, known)
+		if refusal, ok := errors.AsType[*PortalError](err); ok && refusal.StatusCode == http.StatusNotFound {
+			break
 		}
 		if err != nil {
 			return nil, err
 		}
-		chain = append(chain, issuer)
-		certificate = issuer
-		if bytes.Equal(issuer.RawSubject, issuer.RawIssuer) {
-			break
-		}
+		chain = append(chain, ca)
 	}
 	return chain, nil
+}
+
+// issuerOf finds a certificate's issuer among those known, or else fetches it by name (TS 24.109 6.3.1).
+// It also returns the certificates among which it was.
+func (p portalClient) issuerOf(ctx context.Context, certificate *x509.Certificate, known []*x509.Certificate) (
+	issuer *x509.Certificate, among []*x509.Certificate, err error,
+) {
+	if issuer, err := issuerAmong(known, certificate); err == nil {
+		return issuer, known, nil
+	}
+	among, err = p.ask(ctx, withParameter(p.ca, "in", base64.StdEncoding.EncodeToString(certificate.RawIssuer)), nil)
+	if err != nil {
+		return nil, nil, err
+	}
+	issuer, err = issuerAmong(among, certificate)
+	return issuer, among, err
 }
 
 // issuerAmong takes at least one candidate.

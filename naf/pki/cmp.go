@@ -2,7 +2,6 @@ package pki
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"net/http"
 
@@ -13,17 +12,17 @@ import (
 	"example.com/gbau/naf"
 )
 
-const (
-	nonceSize = 16
-	// maxID is the size of the longest transaction ID or nonce.
-	maxID = 128
-)
+// maxID is the size of the longest transaction ID or nonce.
+const maxID = 128
 
 var failInfos = []struct {
 	kind error
 	info pkixcmp.FailInfo
 }{
 	{errTooLarge, pkixcmp.BadRequest},
+	{errUpstreamDown, pkixcmp.SystemUnavail},
+	{errUpstreamFailed, pkixcmp.SystemFailure},
+	{ca.ErrSignerNotTrusted, pkixcmp.SignerNotTrusted},
 	{ca.ErrBadRequest, pkixcmp.BadCertTemplate},
 	{ca.ErrNotAllowed, pkixcmp.NotAuthorized},
 	{ca.ErrTooMany, pkixcmp.SystemUnavail},
@@ -38,7 +37,8 @@ var failInfos = []struct {
 var cmpHandlers = map[pkixcmp.BodyType]func(*exchange) (pkixcmp.Body, error){
 	pkixcmp.IR:       (*exchange).certifyCRMF,
 	pkixcmp.CR:       (*exchange).certifyCRMF,
-	pkixcmp.P10CR:    (*exchange).certifyPKCS10,
+	pkixcmp.KUR:      (*exchange).update,
+	pkixcmp.P10CR:    (*exchange).certifyP10CR,
 	pkixcmp.CertConf: (*exchange).confirm,
 	pkixcmp.ErrorMsg: (*exchange).abandon,
 	pkixcmp.RR:       (*exchange).revoke,
@@ -47,9 +47,11 @@ var cmpHandlers = map[pkixcmp.BodyType]func(*exchange) (pkixcmp.Body, error){
 // exchange is one CMP request and its response.
 type exchange struct {
 	*Portal
-	request  *pkixcmp.Message
-	response pkixcmp.Message
-	who      naf.Caller
+	request    *pkixcmp.Message
+	response   pkixcmp.Message
+	who        naf.Caller // empty for a signed request
+	subscriber ca.Subscriber
+	signed     bool // the request has a signature, so the response gets one
 	// pbm and secret are set only once the request has proved that its sender knows
 	// the secret. Otherwise a stranger could collect MACs made with it.
 	pbm    *pkixcmp.PBM
@@ -61,7 +63,7 @@ func (p *Portal) serveCMP(w http.ResponseWriter, r *http.Request) {
 	x.response.Header = pkixcmp.Header{
 		Version:     pkixcmp.Version2000,
 		MessageTime: p.now(),
-		SenderNonce: random(),
+		SenderNonce: pkixcmp.NewNonce(),
 		Sender:      pkixcmp.DirectoryName(p.Certificate().RawSubject),
 		Recipient:   pkixcmp.DirectoryName(nil),
 	}
@@ -116,6 +118,9 @@ func (x *exchange) marshal(cause error) ([]byte, error) {
 		}
 		x.response.Body = body
 	}
+	if x.signed {
+		return x.marshalSigned()
+	}
 	return x.response.Marshal(x.pbm, x.secret)
 }
 
@@ -129,13 +134,16 @@ func (x *exchange) answer(r *http.Request) (pkixcmp.Body, error) {
 	}
 	handle, ok := cmpHandlers[x.request.Body.Type]
 	if !ok {
-		return pkixcmp.Body{}, pkixcmp.Fail(pkixcmp.BadRequest, "%s is not supported: use ir, cr, p10cr or rr", x.request.Body.Type)
+		return pkixcmp.Body{}, pkixcmp.Fail(pkixcmp.BadRequest, "%s is not supported: use ir, cr, kur, p10cr or rr", x.request.Body.Type)
 	}
 	return handle(x)
 }
 
-// authenticate checks the MAC (the 2003 draft on subscriber certificates, A.4.1.2).
+// authenticate checks the signature, or else the MAC (the 2003 draft on subscriber certificates, A.4.1.2).
 func (x *exchange) authenticate(r *http.Request) error {
+	if x.request.IsSigned() {
+		return x.checkSigner(r.Context())
+	}
 	pbm, err := x.request.PBM()
 	if err != nil {
 		return err
@@ -154,18 +162,27 @@ func (x *exchange) authenticate(r *http.Request) error {
 		return pkixcmp.Fail(pkixcmp.SystemUnavail, "the portal could not get a key from its BSF")
 	}
 	x.who = who
+	x.subscriber = x.subscriberOf(who)
 	return x.checkMAC(r.Context(), pbm, key)
 }
 
-func (x *exchange) checkMAC(ctx context.Context, pbm *pkixcmp.PBM, key gba.Key) error {
-	secret := []byte(key.Password())
-	// The sender chooses the MAC's work, so many requests wait their turn, and those whose clients have gone leave.
+// awaitTurn bounds the checks that run at once, since the sender chooses their work. A request whose client has gone leaves.
+func (x *exchange) awaitTurn(ctx context.Context) (leave func(), err error) {
 	select {
-	case x.macs <- struct{}{}:
-		defer func() { <-x.macs }()
+	case x.checks <- struct{}{}:
+		return func() { <-x.checks }, nil
 	case <-ctx.Done():
-		return pkixcmp.Fail(pkixcmp.SystemUnavail, "the request ended before its MAC was checked")
+		return nil, pkixcmp.Fail(pkixcmp.SystemUnavail, "the request ended before its protection was checked")
 	}
+}
+
+func (x *exchange) checkMAC(ctx context.Context, pbm *pkixcmp.PBM, key gba.Key) error {
+	leave, err := x.awaitTurn(ctx)
+	if err != nil {
+		return err
+	}
+	defer leave()
+	secret := []byte(key.Password())
 	if err := x.request.Verify(secret); err != nil {
 		name := "Ks_NAF or Ks_ext_NAF"
 		if x.who.UICC {
@@ -174,7 +191,7 @@ func (x *exchange) checkMAC(ctx context.Context, pbm *pkixcmp.PBM, key gba.Key) 
 		return pkixcmp.Fail(pkixcmp.BadMessageCheck, "%v: it must be the base64 of %s for this NAF and the Ua protocol %s",
 			err, name, x.service.Protocol)
 	}
-	pbm.Salt = random()
+	pbm.Salt = pkixcmp.NewNonce()
 	x.pbm = pbm
 	x.secret = secret
 	return nil
@@ -214,10 +231,4 @@ func asFailure(err error) *pkixcmp.Failure {
 		}
 	}
 	return nil
-}
-
-func random() []byte {
-	b := make([]byte, nonceSize)
-	_, _ = rand.Read(b) // It never fails.
-	return b
 }

@@ -26,7 +26,7 @@ func message(u user, kind pkixcmp.BodyType, content []byte) *pkixcmp.Message {
 	return &pkixcmp.Message{
 		Header: pkixcmp.Header{
 			Version: pkixcmp.Version2000, Sender: pkixcmp.DirectoryName(nil), Recipient: pkixcmp.DirectoryName(nil),
-			SenderKID: []byte(u.btid()), TransactionID: random(), SenderNonce: random(),
+			SenderKID: []byte(u.btid()), TransactionID: pkixcmp.NewNonce(), SenderNonce: pkixcmp.NewNonce(),
 		},
 		Body: pkixcmp.Body{Type: kind, Content: content},
 	}
@@ -127,7 +127,7 @@ func TestCMPBadMessagesIssueNothing(t *testing.T) {
 		{func(m *pkixcmp.Message) { m.Header.TransactionID = nil }, pkixcmp.BadRequest, "transactionID"},
 		{func(m *pkixcmp.Message) { m.Header.TransactionID = make([]byte, maxID+1) }, pkixcmp.BadRequest, "129 bytes"},
 		{func(m *pkixcmp.Message) { m.Header.SenderNonce = nil }, pkixcmp.BadSenderNonce, "senderNonce"},
-		{func(m *pkixcmp.Message) { m.Body.Type = 7 }, pkixcmp.BadRequest, "kur is not supported"},
+		{func(m *pkixcmp.Message) { m.Body.Type = pkixcmp.KUR }, pkixcmp.WrongIntegrity, "kur must be signed"},
 		{func(m *pkixcmp.Message) { m.Body.Type = pkixcmp.IR }, pkixcmp.BadDataFormat, "CertReqMessages"},
 		{func(m *pkixcmp.Message) { m.Body.Content = ir }, pkixcmp.BadDataFormat, "PKCS#10"},
 		{func(m *pkixcmp.Message) { m.Body = pkixcmp.Body{Type: pkixcmp.IR, Content: []byte{0x30, 0}} }, pkixcmp.BadRequest, "0 certificate requests"},
@@ -183,7 +183,7 @@ func TestCMPConfirmation(t *testing.T) {
 	other.Header.SenderKID = []byte(user("bob").btid())
 	requireRefusal(t, s.exchange(&other, user("bob").password()), pkixcmp.BadRequest, "no transaction")
 	other = *confirmation
-	other.Header.RecipNonce = random()
+	other.Header.RecipNonce = pkixcmp.NewNonce()
 	requireRefusal(t, s.exchange(&other, password), pkixcmp.BadRecipientNonce, "nonce")
 	require.False(t, s.isRevoked(late))
 

@@ -62,11 +62,19 @@ func (p *Portal) issuePKCS10(r *http.Request, who naf.Caller) (ca.Issued, error)
 	if err := checkSignature(csr); err != nil {
 		return ca.Issued{}, fmt.Errorf("%w: %w", ca.ErrBadRequest, err)
 	}
-	return p.issue(who, fromPKCS10(csr), nil)
+	issued, err := p.certifyPKCS10(p.subscriberOf(who), csr, nil)
+	if err == nil {
+		p.logIssued(who, issued)
+	}
+	return issued, err
 }
 
-func fromPKCS10(csr *x509.CertificateRequest) ca.Request {
-	return ca.Request{Subject: csr.RawSubject, PublicKey: csr.PublicKey, Extensions: csr.Extensions}
+// certifyPKCS10 takes a request whose key and signature have been checked.
+func (p *Portal) certifyPKCS10(subscriber ca.Subscriber, csr *x509.CertificateRequest, transaction *ca.Transaction) (ca.Issued, error) {
+	if p.upstream == nil {
+		return p.ca.Issue(subscriber, ca.FromPKCS10(csr), transaction)
+	}
+	return p.ca.Relay(subscriber, csr, transaction, func() (*x509.Certificate, error) { return p.obtain(csr) })
 }
 
 func checkSignature(csr *x509.CertificateRequest) error {
@@ -81,13 +89,9 @@ func checkSignature(csr *x509.CertificateRequest) error {
 	return errors.New("the signature does not match the request and its key")
 }
 
-func (p *Portal) issue(who naf.Caller, request ca.Request, transaction *ca.Transaction) (ca.Issued, error) {
-	issued, err := p.ca.Issue(p.subscriberOf(who), request, transaction)
-	if err == nil {
-		p.log.Info("certificate issued", "serial", issued.Certificate.SerialNumber.Text(16),
-			"subject", issued.Certificate.Subject.CommonName, "btid", who.BTID, "left_out", issued.LeftOut)
-	}
-	return issued, err
+func (p *Portal) logIssued(who naf.Caller, issued ca.Issued) {
+	p.log.Info("certificate issued", "serial", issued.Certificate.SerialNumber.Text(16),
+		"subject", issued.Certificate.Subject.CommonName, "btid", who.BTID, "left_out", issued.LeftOut)
 }
 
 // getCertificate sends a CA's certificate (TS 24.109 6.3.1).
@@ -110,6 +114,10 @@ func (p *Portal) getCertificate(w http.ResponseWriter, r *http.Request) {
 }
 
 func (p *Portal) serveCRL(w http.ResponseWriter, _ *http.Request) {
+	if p.upstream != nil {
+		http.Error(w, "this portal is a registration authority: the CRL is the upstream CA's", http.StatusNotFound)
+		return
+	}
 	der, err := p.ca.CRL()
 	if err != nil {
 		p.refuse(w, naf.Caller{}, err)

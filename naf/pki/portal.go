@@ -16,6 +16,7 @@ import (
 
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/pki/ca"
+	"example.com/gbau/internal/pki/pkixcmp"
 	"example.com/gbau/internal/wire/ua"
 	"example.com/gbau/naf"
 )
@@ -28,6 +29,10 @@ type Config struct {
 	// CertFile and KeyFile name an existing CA to use instead. CertFile may hold the
 	// chain above it, and the key too. Without Dir, revocations end with the process.
 	CertFile, KeyFile string
+	// UpstreamURL makes the portal a registration authority, which passes PKCS#10 requests on to the CA
+	// at this URL by CMP, under UpstreamRef and UpstreamSecret. CertFile then holds that CA's certificate.
+	// KeyFile must be empty, and Validity, ConfirmWait and CRLURL have no effect.
+	UpstreamURL, UpstreamRef, UpstreamSecret string
 
 	// Validity is how long a certificate lasts. The default is 365 days.
 	Validity time.Duration
@@ -58,10 +63,11 @@ type Portal struct {
 	naf         *naf.NAF
 	service     naf.Service
 	ca          *ca.CA
+	upstream    *pkixcmp.Client // nil unless the portal is a registration authority
 	routes      map[string]http.Handler
 	confirmWait time.Duration
 	publicOnly  bool
-	macs        chan struct{} // holds a token for each MAC that is being checked
+	checks      chan struct{} // holds a token for each MAC or signature that is being checked
 	log         *slog.Logger
 	now         func() time.Time
 }
@@ -77,7 +83,7 @@ func New(n *naf.NAF, config Config) (*Portal, error) {
 	p := &Portal{
 		naf:         n,
 		publicOnly:  config.PublicOnly,
-		macs:        make(chan struct{}, runtime.GOMAXPROCS(0)),
+		checks:      make(chan struct{}, runtime.GOMAXPROCS(0)),
 		confirmWait: cmp.Or(config.ConfirmWait, 5*time.Minute),
 		log:         cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
 		now:         config.Time,
@@ -86,8 +92,12 @@ func New(n *naf.NAF, config Config) (*Portal, error) {
 		p.now = time.Now
 	}
 	var err error
+	p.upstream, err = upstreamOf(config)
+	if err != nil {
+		return nil, err
+	}
 	p.ca, err = ca.Open(ca.Config{
-		Dir: config.Dir, CertFile: config.CertFile, KeyFile: config.KeyFile,
+		Dir: config.Dir, CertFile: config.CertFile, KeyFile: config.KeyFile, RelayOnly: p.upstream != nil,
 		Validity: config.Validity, CRLURL: config.CRLURL, Logger: p.log, Time: p.now,
 	})
 	if err != nil {

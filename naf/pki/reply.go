@@ -21,7 +21,7 @@ var errTooLarge = errors.New("the request is larger than 64 KiB")
 // ownFault is all that a subscriber learns of an error that may name our files.
 const ownFault = "the portal cannot do this now: its log says why"
 
-// httpStatuses are those of TS 24.109 6.2.4, and two for our limits.
+// httpStatuses are those of TS 24.109 6.2.4, and more for our limits and an upstream CA.
 var httpStatuses = []struct {
 	kind   error
 	status int
@@ -30,6 +30,8 @@ var httpStatuses = []struct {
 	{ca.ErrBadRequest, http.StatusBadRequest},
 	{ca.ErrNotAllowed, http.StatusForbidden},
 	{ca.ErrTooMany, http.StatusTooManyRequests},
+	{errUpstreamDown, http.StatusServiceUnavailable},
+	{errUpstreamFailed, http.StatusBadGateway},
 }
 
 func (p *Portal) refuse(w http.ResponseWriter, who naf.Caller, err error) {

@@ -27,6 +27,7 @@ const (
 type Config struct {
 	Dir               string // keeps the record, and the CA that is made on first start
 	CertFile, KeyFile string // an existing CA to use instead
+	RelayOnly         bool   // a registration authority: CertFile is another CA's, and there is no key
 	Validity          time.Duration
 	CRLURL            string // goes into certificates as their distribution point
 	Logger            *slog.Logger
@@ -40,6 +41,8 @@ type CA struct {
 	chain  []*x509.Certificate
 	issuer *x509.Certificate // chain[0], with what crypto/x509 needs to sign a CRL
 	lock   *flock.Flock      // of the directory, for as long as a portal runs
+
+	relaying sync.Map // the transactionKeys that await another CA
 
 	mu         sync.Mutex
 	recordLock *flock.Flock // held for each change, since an operator's command writes too
@@ -72,26 +75,42 @@ func (c *CA) Issue(subscriber Subscriber, request Request, transaction *Transact
 	if err != nil {
 		return Issued{}, err
 	}
-	e := entry{
-		Event: eventIssued, Time: now, Serial: serialText(certificate.SerialNumber),
-		Subscriber: subscriber.owner(), Certificate: certificate.Raw, Transaction: transaction,
-	}
 
 	unlock, err := c.lockRecord()
 	if err != nil {
 		return Issued{}, err
 	}
 	defer unlock()
-	if times := c.ledger.issueTimes[ownerOf(e.Subscriber)]; len(times) == maxPerDay && now.Sub(times[0]) < 24*time.Hour {
-		return Issued{}, fmt.Errorf("%w: a subscriber may have %d in 24 hours", ErrTooMany, maxPerDay)
+	if err := c.admit(subscriber, transaction, now); err != nil {
+		return Issued{}, err
 	}
-	if transaction != nil && c.ledger.transaction(e.Subscriber, transaction.ID) != nil {
-		return Issued{}, ErrTransactionInUse
-	}
-	if err := c.commit(append(c.overdue(now), e)...); err != nil {
+	if err := c.commit(append(c.overdue(now), issuance(subscriber, certificate, transaction, now)...)...); err != nil {
 		return Issued{}, err
 	}
 	return Issued{certificate, p.leftOut}, nil
+}
+
+// admit refuses a replay, and a subscriber past the limit. The caller has locked the record.
+func (c *CA) admit(subscriber Subscriber, transaction *Transaction, now time.Time) error {
+	if times := c.ledger.issueTimes[ownerOf(subscriber.owner())]; len(times) == maxPerDay && now.Sub(times[0]) < 24*time.Hour {
+		return fmt.Errorf("%w: a subscriber may have %d in 24 hours", ErrTooMany, maxPerDay)
+	}
+	if transaction != nil && c.ledger.transaction(subscriber.owner(), transaction.ID) != nil {
+		return ErrTransactionInUse
+	}
+	return nil
+}
+
+func issuance(subscriber Subscriber, certificate *x509.Certificate, transaction *Transaction, now time.Time) []entry {
+	serial := serialText(certificate.SerialNumber)
+	entries := []entry{{
+		Event: eventIssued, Time: now, Serial: serial,
+		Subscriber: subscriber.owner(), Certificate: certificate.Raw, Transaction: transaction,
+	}}
+	if transaction != nil && transaction.Confirmed {
+		entries = append(entries, entry{Event: eventConfirmed, Time: now, Serial: serial})
+	}
+	return entries
 }
 
 func (c *CA) sign(template *x509.Certificate, request Request, now time.Time) (*x509.Certificate, error) {

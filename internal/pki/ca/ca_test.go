@@ -16,6 +16,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
+
+	"example.com/gbau/internal/pki/certfile"
 )
 
 const (
@@ -127,14 +129,14 @@ func TestRefusals(t *testing.T) {
 		{alice, subject(pkix.Name{CommonName: impi + "\x00.example"}), ErrNotAllowed, `\x00`},
 		{alice, subject(twoNames), ErrNotAllowed, "not one of"},
 		{alice, Request{PublicKey: userKey, Subject: []byte{1}}, ErrBadRequest, "subject is malformed"},
-		{alice, with(altName(tagURI, impu, "sip:bob@ims.example")), ErrNotAllowed, "not one of"},
-		{alice, with(altName(tagRFC822Name, "alice@ims.example")), ErrNotAllowed, "not one of"},
+		{alice, with(altName(certfile.TagURI, impu, "sip:bob@ims.example")), ErrNotAllowed, "not one of"},
+		{alice, with(altName(certfile.TagRFC822Name, "alice@ims.example")), ErrNotAllowed, "not one of"},
 		{alice, with(altName(2, impi)), ErrNotAllowed, "email or URI"},
 		{alice, with(altName(0, impi)), ErrNotAllowed, "email or URI"},
-		{alice, with(altName(tagRFC822Name, impu)), ErrBadRequest, "wrong type"},
-		{alice, with(altName(tagURI, impi)), ErrBadRequest, "wrong type"},
-		{alice, with(altName(tagURI, "sip:zoë@ims.example")), ErrBadRequest, "ASCII"},
-		{alice, with(altName(tagURI, tooMany...)), ErrBadRequest, "more than 100 names"},
+		{alice, with(altName(certfile.TagRFC822Name, impu)), ErrBadRequest, "wrong type"},
+		{alice, with(altName(certfile.TagURI, impi)), ErrBadRequest, "wrong type"},
+		{alice, with(altName(certfile.TagURI, "sip:zoë@ims.example")), ErrBadRequest, "ASCII"},
+		{alice, with(altName(certfile.TagURI, tooMany...)), ErrBadRequest, "more than 100 names"},
 		{alice, rsaKey(2047), ErrBadRequest, "2047 bits"},
 		{alice, rsaKey(8193), ErrBadRequest, "8193 bits"},
 		{alice, Request{PublicKey: &ecdsa.PublicKey{Curve: elliptic.P224()}}, ErrBadRequest, "P-224"},
@@ -153,7 +155,7 @@ func TestWhatACertificateHolds(t *testing.T) {
 	c := open(t, Config{Time: clock.Time, CRLURL: "http://pki.example/crl"})
 	request := subject(pkix.Name{CommonName: "sip:alice@IMS.example", Organization: []string{"A Bank"}})
 	request.Extensions = []pkix.Extension{
-		altName(tagURI, "tel:+15550100"), keyUsage(0xa0),
+		altName(certfile.TagURI, "tel:+15550100"), keyUsage(0xa0),
 		extension(37, []asn1.ObjectIdentifier{{1, 3, 6, 1, 5, 5, 7, 3, 1}, oidClientAuth}),
 		{Id: asn1.ObjectIdentifier{2, 23, 43, 1}, Critical: true, Value: asn1.NullBytes},
 	}

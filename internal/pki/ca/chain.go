@@ -23,9 +23,11 @@ func (c *CA) load(certFile, keyFile string) error {
 	if err != nil {
 		return fmt.Errorf("the CA's certificate: %w", err)
 	}
-	c.key, err = certfile.Load(keyFile, certfile.Key)
-	if err != nil {
-		return fmt.Errorf("the CA's key: %w", err)
+	if !c.config.RelayOnly {
+		c.key, err = certfile.Load(keyFile, certfile.Key)
+		if err != nil {
+			return fmt.Errorf("the CA's key: %w", err)
+		}
 	}
 	if err := c.adopt(certificates); err != nil {
 		return fmt.Errorf("%s: %w", certFile, err)
@@ -33,26 +35,26 @@ func (c *CA) load(certFile, keyFile string) error {
 	return nil
 }
 
-// adopt takes the certificate of c.key, and those above it, in any order.
+// adopt takes the certificate of the issuing CA, and those above it, in any order.
 func (c *CA) adopt(certificates []*x509.Certificate) error {
 	if len(certificates) > maxChain {
 		return fmt.Errorf("there are %d certificates: the limit for a CA's chain is %d", len(certificates), maxChain)
 	}
-	i := slices.IndexFunc(certificates, func(x *x509.Certificate) bool { return certfile.SameKey(c.key.Public(), x.PublicKey) })
-	if i < 0 {
-		return errors.New("no certificate there belongs to the CA's key")
+	own, err := c.issuingCA(certificates)
+	if err != nil {
+		return err
 	}
-	issuer := *certificates[i]
+	issuer := *own
 	if !issuer.IsCA {
 		return errors.New("this is not a CA's certificate: it needs basicConstraints with CA:TRUE")
 	}
-	if issuer.KeyUsage != 0 && issuer.KeyUsage&signerUsage != signerUsage {
+	if !c.config.RelayOnly && issuer.KeyUsage != 0 && issuer.KeyUsage&signerUsage != signerUsage {
 		return errors.New("the CA's keyUsage must hold both keyCertSign and cRLSign")
 	}
 	if err := errors.Join(CheckKey(issuer.PublicKey), checkCurrent(&issuer, c.now())); err != nil {
 		return err
 	}
-	chain, err := orderChain(certificates[i], certificates)
+	chain, err := orderChain(own, certificates)
 	if err != nil {
 		return err
 	}
@@ -65,6 +67,17 @@ func (c *CA) adopt(certificates []*x509.Certificate) error {
 	c.chain = chain
 	c.issuer = &issuer
 	return nil
+}
+
+func (c *CA) issuingCA(certificates []*x509.Certificate) (*x509.Certificate, error) {
+	if c.config.RelayOnly {
+		return certfile.Lowest(certificates), nil
+	}
+	i := slices.IndexFunc(certificates, func(x *x509.Certificate) bool { return certfile.SameKey(c.key.Public(), x.PublicKey) })
+	if i < 0 {
+		return nil, errors.New("no certificate there belongs to the CA's key")
+	}
+	return certificates[i], nil
 }
 
 func orderChain(first *x509.Certificate, certificates []*x509.Certificate) ([]*x509.Certificate, error) {

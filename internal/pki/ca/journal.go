@@ -16,6 +16,7 @@ import (
 
 const (
 	journalFormat  = "gbau-portal"
+	relayFormat    = "gbau-portal-ra" // a registration authority's
 	journalVersion = 1
 	maxLine        = 1 << 20
 )
@@ -50,8 +51,8 @@ type journalFile interface {
 	Truncate(size int64) error
 }
 
-func createJournal(path string, key []byte) error {
-	line, err := json.Marshal(header{journalFormat, journalVersion, key})
+func createJournal(path, format string, key []byte) error {
+	line, err := json.Marshal(header{format, journalVersion, key})
 	if err != nil {
 		return err
 	}
@@ -113,6 +114,7 @@ func (j *journal) replay(r io.Reader, l *ledger) error {
 			if err := j.readHeader(line); err != nil {
 				return err
 			}
+			l.relayOnly = j.header.Format == relayFormat
 		case last && isTorn(line):
 			j.torn = len(raw)
 			return nil
@@ -149,7 +151,7 @@ func (j *journal) readHeader(line []byte) error {
 		Format  string `json:"format"`
 		Version int    `json:"version"`
 	}
-	if json.Unmarshal(line, &common) != nil || common.Format != journalFormat || common.Version < 1 {
+	if json.Unmarshal(line, &common) != nil || common.Format != journalFormat && common.Format != relayFormat || common.Version < 1 {
 		return errors.New("this is not a portal's record, which is UTF-8 and has its format and version on the first line")
 	}
 	if common.Version > journalVersion {

@@ -60,6 +60,9 @@ type ledger struct {
 	revoked      []*record
 	issueTimes   map[string][]time.Time // each subscriber's last maxPerDay
 	crlNumber    int64
+	// relayOnly marks a registration authority's. Its certificates have been confirmed
+	// to their CA, which may answer a repeated request with the same one.
+	relayOnly bool
 }
 
 func newLedger() *ledger {
@@ -101,7 +104,7 @@ func (l *ledger) add(e entry) error {
 		return fmt.Errorf("the certificate is damaged: %w", err)
 	case serialText(certificate.SerialNumber) != e.Serial:
 		return fmt.Errorf("the serial number %.60q is not that of the certificate", e.Serial)
-	case l.records[e.Serial] != nil:
+	case l.records[e.Serial] != nil && !l.relayOnly:
 		return fmt.Errorf("the serial number %.60q occurs twice", e.Serial)
 	case e.Subscriber == "":
 		return errors.New("the certificate has no subscriber")
@@ -115,6 +118,7 @@ func (l *ledger) add(e entry) error {
 		names:      append([]string{certificate.Subject.CommonName}, certfile.AltNames(certificate)...),
 		issued:     e.Time,
 		notAfter:   certificate.NotAfter,
+		confirmed:  l.relayOnly,
 	}
 	l.issued = append(l.issued, r)
 	l.records[e.Serial] = r
@@ -122,6 +126,8 @@ func (l *ledger) add(e entry) error {
 		r.transaction = e.Transaction
 		r.certificate = e.Certificate
 		l.transactions[transactionKey{r.owner, string(e.Transaction.ID)}] = r
+	}
+	if e.Transaction != nil && !r.confirmed {
 		l.pending[r] = true
 	}
 	times := l.issueTimes[r.owner]

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"example.com/gbau/internal/pki/certfile"
 )
 
 // descriptive attributes name nobody, and tools fill them in unasked. Nothing
@@ -23,11 +25,7 @@ var descriptive = map[string]string{
 	"0.9.2342.19200300.100.1.25": "DC",
 }
 
-// The alternatives of GeneralName that can hold an identity.
-const (
-	tagRFC822Name = 1
-	tagURI        = 6
-)
+var oidCommonName = asn1.ObjectIdentifier{2, 5, 4, 3}
 
 func (p *profile) readSubject(der []byte) error {
 	if len(der) == 0 {
@@ -46,11 +44,25 @@ func (p *profile) readSubject(der []byte) error {
 		if !ok {
 			return fmt.Errorf("%w: the subject attribute %.60s is not text", ErrBadRequest, attribute.Type)
 		}
+		if p.subscriber.signerHas(attribute.Type, value) {
+			p.leaveOut("subject attribute %.60s", attribute.Type)
+			continue
+		}
 		if _, err := p.claim(value); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// signerHas reports whether the signer's subject has this attribute beside its common name. A renewal repeats those.
+func (s Subscriber) signerHas(kind asn1.ObjectIdentifier, value string) bool {
+	if s.signer == nil || kind.Equal(oidCommonName) {
+		return false
+	}
+	return slices.ContainsFunc(s.signer.Subject.Names, func(own pkix.AttributeTypeAndValue) bool {
+		return own.Type.Equal(kind) && own.Value == value
+	})
 }
 
 func (p *profile) readAltNames(der []byte) error {
@@ -59,7 +71,7 @@ func (p *profile) readAltNames(der []byte) error {
 		return err
 	}
 	for _, name := range names {
-		if name.Class != asn1.ClassContextSpecific || (name.Tag != tagRFC822Name && name.Tag != tagURI) {
+		if name.Class != asn1.ClassContextSpecific || (name.Tag != certfile.TagRFC822Name && name.Tag != certfile.TagURI) {
 			return fmt.Errorf("%w: an alternative name must be of type email or URI, "+
 				"and one of the subscriber's identities", ErrNotAllowed)
 		}
@@ -81,9 +93,9 @@ func (p *profile) addAltName(tag int, identity string) error {
 	uri, err := url.Parse(identity)
 	isURI := err == nil && uri.Scheme != ""
 	switch {
-	case tag == tagURI && isURI:
+	case tag == certfile.TagURI && isURI:
 		p.template.URIs = append(p.template.URIs, uri)
-	case tag == tagRFC822Name && !isURI && strings.Contains(identity, "@"):
+	case tag == certfile.TagRFC822Name && !isURI && strings.Contains(identity, "@"):
 		p.template.EmailAddresses = append(p.template.EmailAddresses, identity)
 	default:
 		return fmt.Errorf("%w: %q has the wrong type of alternative name: "+

@@ -3,8 +3,7 @@ package ca
 import (
 	"bytes"
 	"cmp"
-	"crypto/ecdsa"
-	"crypto/elliptic"
+	"crypto"
 	"crypto/rand"
 	"crypto/x509"
 	"errors"
@@ -38,6 +37,7 @@ func Open(config Config) (*CA, error) {
 		return nil, err
 	}
 	c := &CA{config: config, ledger: newLedger()}
+	c.ledger.relayOnly = config.RelayOnly
 	if err := c.open(); err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
@@ -47,6 +47,9 @@ func Open(config Config) (*CA, error) {
 func (c *Config) complete() error {
 	if c.Validity < 0 {
 		return fmt.Errorf("the certificates' validity is %s: it must be positive", c.Validity)
+	}
+	if c.RelayOnly && (c.CertFile == "" || c.KeyFile != "") {
+		return errors.New("a registration authority needs the upstream CA's certificate, and no key")
 	}
 	if c.KeyFile != "" && c.CertFile == "" {
 		return errors.New("the CA's key was given without its certificate")
@@ -77,7 +80,7 @@ func (c *CA) open() error {
 	switch {
 	case c.config.Dir != "":
 		return c.openDir()
-	case c.key != nil:
+	case c.chain != nil:
 		return nil
 	}
 	if err := c.generateKey(); err != nil {
@@ -97,7 +100,7 @@ func (c *CA) openDir() error {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if c.key == nil {
+	if c.chain == nil {
 		if err := c.findKey(); err != nil {
 			return err
 		}
@@ -163,18 +166,22 @@ func (c *CA) findKey() error {
 	return safefile.Create(c.path(keyName), encoded)
 }
 
-// bindJournal starts the record if there is none, and checks that it is this key's.
+// bindJournal starts the record if there is none, and checks that it is this CA's.
 func (c *CA) bindJournal() error {
-	id, err := keyID(c.key.Public())
+	id, err := keyID(c.publicKey())
 	if err != nil {
 		return err
 	}
+	format := journalFormat
+	if c.config.RelayOnly {
+		format = relayFormat
+	}
 	path := c.path(journalName)
 	if c.journal == nil {
-		if c.chain != nil {
+		if c.chain != nil && !c.config.RelayOnly {
 			c.config.Logger.Warn("starting an empty record: the CRL will lack whatever this CA revoked before", "file", path)
 		}
-		if err := createJournal(path, id); err != nil {
+		if err := createJournal(path, format, id); err != nil {
 			return err
 		}
 		c.journal, err = openJournal(path, c.ledger)
@@ -185,14 +192,25 @@ func (c *CA) bindJournal() error {
 	if !bytes.Equal(c.journal.header.Key, id) {
 		return fmt.Errorf("%s is the record of a CA with another key: give each CA a directory of its own", path)
 	}
+	if c.journal.header.Format != format {
+		return fmt.Errorf("%s cannot serve both a CA and a registration authority: give each a directory of its own", path)
+	}
 	if c.journal.torn > 0 {
 		c.config.Logger.Warn("dropping an entry whose writing was interrupted", "file", path, "bytes", c.journal.torn)
 	}
 	return nil
 }
 
+// publicKey serves a new CA, which has no certificate yet, and a registration authority, which has no key.
+func (c *CA) publicKey() crypto.PublicKey {
+	if c.key == nil {
+		return c.issuer.PublicKey
+	}
+	return c.key.Public()
+}
+
 func (c *CA) generateKey() (err error) {
-	c.key, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	c.key, err = certfile.NewKey()
 	return err
 }
 

@@ -73,6 +73,9 @@ func RevokeSelected(dir string, selection Selection, reason int, now time.Time) 
 	if err := c.joinDir(); err != nil {
 		return nil, 0, err
 	}
+	if c.ledger.relayOnly {
+		return nil, 0, fmt.Errorf("%s is a registration authority's, which has no CRL: revoke at the upstream CA", dir)
+	}
 	unlock, err := c.lockRecord()
 	if err != nil {
 		return nil, 0, err

@@ -1,6 +1,7 @@
 package ca
 
 import (
+	"cmp"
 	"crypto"
 	"crypto/ecdsa"
 	"crypto/ed25519"
@@ -35,6 +36,9 @@ type Subscriber struct {
 	Identities     []string
 	Authentication bool
 	NonRepudiation bool
+
+	// signer is the certificate that signed the request, whose key usages count in place of the two flags.
+	signer *x509.Certificate
 }
 
 // Request is what PKCS#10 and CRMF have in common. The caller has checked the
@@ -44,6 +48,11 @@ type Request struct {
 	PublicKey  crypto.PublicKey
 	Extensions []pkix.Extension
 	NotAfter   time.Time // zero asks for the longest validity
+}
+
+// FromPKCS10 returns what a PKCS#10 request asks for.
+func FromPKCS10(csr *x509.CertificateRequest) Request {
+	return Request{Subject: csr.RawSubject, PublicKey: csr.PublicKey, Extensions: csr.Extensions}
 }
 
 // CheckKey refuses a public key that is too weak, or too costly to verify with.
@@ -70,7 +79,8 @@ type profile struct {
 	subscriber Subscriber
 	key        crypto.PublicKey
 	template   x509.Certificate
-	names      []string // in the order of the request, the subject's first
+	names      []string                // in the order of the request, the subject's first
+	purposes   []asn1.ObjectIdentifier // that were asked for
 	leftOut    []string
 }
 
@@ -88,7 +98,7 @@ var (
 )
 
 func decide(subscriber Subscriber, request Request) (*profile, error) {
-	if !subscriber.Authentication && !subscriber.NonRepudiation {
+	if !subscriber.Authentication && !subscriber.NonRepudiation && subscriber.signer == nil {
 		return nil, fmt.Errorf("%w: the subscriber's settings allow no certificate: "+
 			"they need a PKI portal setting (type 1) with flag 1 or 2", ErrNotAllowed)
 	}
@@ -108,6 +118,7 @@ func decide(subscriber Subscriber, request Request) (*profile, error) {
 	if err := p.settleUsage(); err != nil {
 		return nil, err
 	}
+	p.settlePurposes()
 	p.template.Subject.CommonName = subscriber.Identities[0]
 	if len(p.names) > 0 {
 		p.template.Subject.CommonName = p.names[0]
@@ -161,13 +172,7 @@ func (p *profile) readKeyUsage(der []byte) error {
 	if asked&(x509.KeyUsageCertSign|x509.KeyUsageCRLSign) != 0 {
 		return fmt.Errorf("%w: a subscriber cannot sign certificates or CRLs: remove keyCertSign and cRLSign", ErrNotAllowed)
 	}
-	possible := x509.KeyUsageDigitalSignature | x509.KeyUsageContentCommitment
-	switch p.key.(type) {
-	case *rsa.PublicKey:
-		possible |= x509.KeyUsageKeyEncipherment
-	case *ecdsa.PublicKey:
-		possible |= x509.KeyUsageKeyAgreement
-	}
+	possible := p.possibleUsage()
 	p.template.KeyUsage = asked & possible
 	if p.template.KeyUsage == 0 {
 		return fmt.Errorf("%w: keyUsage holds nothing that this key can be certified for: "+
@@ -179,40 +184,64 @@ func (p *profile) readKeyUsage(der []byte) error {
 	return nil
 }
 
-// readExtKeyUsage only reports: the purposes follow from the key usage.
-func (p *profile) readExtKeyUsage(der []byte) error {
-	var purposes []asn1.ObjectIdentifier
-	if err := unmarshal("extKeyUsage", der, &purposes); err != nil {
-		return err
+func (p *profile) possibleUsage() x509.KeyUsage {
+	possible := x509.KeyUsageDigitalSignature | x509.KeyUsageContentCommitment
+	switch p.key.(type) {
+	case *rsa.PublicKey:
+		possible |= x509.KeyUsageKeyEncipherment
+	case *ecdsa.PublicKey:
+		possible |= x509.KeyUsageKeyAgreement
 	}
-	for _, purpose := range purposes {
-		if !purpose.Equal(oidClientAuth) && !purpose.Equal(oidDocumentSigning) {
-			p.leaveOut("extended key usage %.60s", purpose)
-		}
+	return possible
+}
+
+func (p *profile) readExtKeyUsage(der []byte) error {
+	return unmarshal("extKeyUsage", der, &p.purposes)
+}
+
+// settleUsage demands a flag for each kind of certificate: TS 24.109 E.3.1, note 4.
+func (p *profile) settleUsage() error {
+	if p.subscriber.signer != nil {
+		return p.inheritUsage(usageOf(p.subscriber.signer))
+	}
+	p.template.KeyUsage = cmp.Or(p.template.KeyUsage, x509.KeyUsageDigitalSignature)
+	if p.authenticates() && !p.subscriber.Authentication {
+		return fmt.Errorf("%w: the subscriber's settings lack flag 1, authentication: ask for nonRepudiation alone", ErrNotAllowed)
+	}
+	if p.commits() && !p.subscriber.NonRepudiation {
+		return fmt.Errorf("%w: the subscriber's settings lack flag 2, non-repudiation", ErrNotAllowed)
 	}
 	return nil
 }
 
-// settleUsage always names a purpose: many verifiers ignore keyUsage, and take a
-// certificate without extKeyUsage as good for anything.
-// Each kind of certificate needs its flag: TS 24.109 E.3.1, note 4.
-func (p *profile) settleUsage() error {
-	if p.template.KeyUsage == 0 {
-		p.template.KeyUsage = x509.KeyUsageDigitalSignature
-	}
-	if p.template.KeyUsage&^x509.KeyUsageContentCommitment != 0 {
-		if !p.subscriber.Authentication {
-			return fmt.Errorf("%w: the subscriber's settings lack flag 1, authentication: ask for nonRepudiation alone", ErrNotAllowed)
-		}
-		p.template.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}
-	}
-	if p.template.KeyUsage&x509.KeyUsageContentCommitment != 0 {
-		if !p.subscriber.NonRepudiation {
-			return fmt.Errorf("%w: the subscriber's settings lack flag 2, non-repudiation", ErrNotAllowed)
-		}
-		p.template.UnknownExtKeyUsage = []asn1.ObjectIdentifier{oidDocumentSigning}
+func (p *profile) inheritUsage(signers x509.KeyUsage) error {
+	p.template.KeyUsage = cmp.Or(p.template.KeyUsage, signers&p.possibleUsage())
+	if p.template.KeyUsage&^signers != 0 {
+		return fmt.Errorf("%w: the request asks for a key usage that its signer's certificate lacks", ErrNotAllowed)
 	}
 	return nil
+}
+
+func (p *profile) authenticates() bool {
+	return p.template.KeyUsage&^x509.KeyUsageContentCommitment != 0
+}
+func (p *profile) commits() bool { return p.template.KeyUsage&x509.KeyUsageContentCommitment != 0 }
+
+// settlePurposes always names a purpose, which follows from the key usage: many verifiers
+// ignore keyUsage, and take a certificate without extKeyUsage as good for anything.
+func (p *profile) settlePurposes() {
+	if p.authenticates() {
+		p.template.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}
+	}
+	if p.commits() {
+		p.template.UnknownExtKeyUsage = []asn1.ObjectIdentifier{oidDocumentSigning}
+	}
+	for _, purpose := range p.purposes {
+		granted := purpose.Equal(oidClientAuth) && p.authenticates() || purpose.Equal(oidDocumentSigning) && p.commits()
+		if !granted {
+			p.leaveOut("extended key usage %.60s", purpose)
+		}
+	}
 }
 
 func (p *profile) leaveOut(format string, args ...any) {

@@ -37,6 +37,8 @@ type Transaction struct {
 	ID        []byte    `json:"id"`
 	Nonce     []byte    `json:"nonce"`
 	ConfirmBy time.Time `json:"confirm_by"`
+	// Confirmed has the confirmation put on record with the certificate.
+	Confirmed bool `json:"-"`
 }
 
 // Settle ends a transaction: it keeps the certificate if accepts says so, and

@@ -1,6 +1,7 @@
 package certfile
 
 import (
+	"bytes"
 	"crypto"
 	"crypto/sha256"
 	"crypto/x509"
@@ -11,6 +12,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"example.com/gbau/internal/file/text"
@@ -115,6 +117,19 @@ func Key(data []byte) (crypto.Signer, error) {
 func SameKey(a, b crypto.PublicKey) bool {
 	key, ok := a.(interface{ Equal(crypto.PublicKey) bool })
 	return ok && key.Equal(b)
+}
+
+// Lowest returns the first of a chain's certificates, in any order, that is not named as another's issuer.
+func Lowest(chain []*x509.Certificate) *x509.Certificate {
+	for _, certificate := range chain {
+		issues := slices.ContainsFunc(chain, func(other *x509.Certificate) bool {
+			return !other.Equal(certificate) && bytes.Equal(other.RawIssuer, certificate.RawSubject)
+		})
+		if !issues {
+			return certificate
+		}
+	}
+	return chain[0]
 }
 
 // EncodeCertificates returns the certificates in PEM.

@@ -3,6 +3,6 @@
 //
 //	certfile.go  the parsers and encoders
 //	pem.go       finding DER in text (TS 24.109 6.2.1, 6.3.1)
-//	request.go   a subscriber's PKCS#10 request
+//	request.go   a subscriber's key and request
 //	store.go     a subscriber's directory of keys and certificates
 package certfile

@@ -9,45 +9,24 @@ import (
 	"math/big"
 )
 
-// P10CertReqID is the certReqId that answers a p10cr, which has none of its own.
-const P10CertReqID = -1
-
-// CertResponse is the answer to one certificate request.
-type CertResponse struct {
-	ID          int
-	Status      StatusInfo
-	Certificate []byte   // DER; none in a rejection
-	CAPubs      [][]byte // DER
-}
-
-type certRepMessage struct {
-	CAPubs   []asn1.RawValue `asn1:"optional,explicit,tag:1"`
-	Response []certResponse
-}
-
-type certResponse struct {
-	CertReqID        int
-	Status           StatusInfo
-	CertifiedKeyPair []asn1.RawValue `asn1:"optional"`
-}
-
-// Body returns the ip or cp that answers a request of the given type.
-func (r CertResponse) Body(request BodyType) (Body, error) {
-	response := certResponse{CertReqID: r.ID, Status: r.Status}
-	if r.Certificate != nil {
-		response.CertifiedKeyPair = []asn1.RawValue{tagged(0, r.Certificate)}
-	}
-	content, err := asn1.Marshal(certRepMessage{rawValues(r.CAPubs), []certResponse{response}})
-	if request == IR {
-		return Body{IP, content}, err
-	}
-	return Body{CP, content}, err
-}
-
 // ErrorBody returns an error message.
 func ErrorBody(f *Failure) (Body, error) {
 	content, err := asn1.Marshal(struct{ Status StatusInfo }{f.StatusInfo()})
 	return Body{ErrorMsg, content}, err
+}
+
+// parseError returns the *Refusal of an error message, or why that cannot be read.
+func parseError(content []byte, unproved bool) error {
+	var message struct {
+		Status  StatusInfo
+		Code    *big.Int        `asn1:"optional"`
+		Details []asn1.RawValue `asn1:"optional"`
+	}
+	if err := unmarshal("ErrorMsgContent", content, &message); err != nil {
+		return err
+	}
+	message.Status.StatusString = append(message.Status.StatusString, message.Details...)
+	return &Refusal{message.Status, unproved}
 }
 
 // ConfirmBody returns a pkiconf.
@@ -67,6 +46,11 @@ type CertStatus struct {
 	HashAlg    pkix.AlgorithmIdentifier `asn1:"optional,explicit,tag:0"`
 }
 
+func certConfBody(status CertStatus) (Body, error) {
+	content, err := asn1.Marshal([]CertStatus{status})
+	return Body{CertConf, content}, err
+}
+
 // ParseCertConf reads CertConfirmContent. No entry at all rejects the certificate.
 func ParseCertConf(content []byte) ([]CertStatus, error) {
 	var statuses []CertStatus
@@ -80,31 +64,40 @@ func ParseCertConf(content []byte) ([]CertStatus, error) {
 }
 
 // Accepts reports whether the sender keeps the certificate.
-func (s CertStatus) Accepts() bool {
-	return s.StatusInfo.Status == Accepted || s.StatusInfo.Status == GrantedWithMods
-}
+func (s CertStatus) Accepts() bool { return s.StatusInfo.grants() }
 
 var certHashes = map[x509.SignatureAlgorithm]crypto.Hash{
-	x509.SHA256WithRSA:   crypto.SHA256,
-	x509.ECDSAWithSHA256: crypto.SHA256,
-	x509.ECDSAWithSHA384: crypto.SHA384,
-	x509.ECDSAWithSHA512: crypto.SHA512,
-	x509.PureEd25519:     crypto.SHA512,
+	x509.SHA1WithRSA:      crypto.SHA1,
+	x509.SHA256WithRSA:    crypto.SHA256,
+	x509.SHA384WithRSA:    crypto.SHA384,
+	x509.SHA512WithRSA:    crypto.SHA512,
+	x509.SHA256WithRSAPSS: crypto.SHA256,
+	x509.SHA384WithRSAPSS: crypto.SHA384,
+	x509.SHA512WithRSAPSS: crypto.SHA512,
+	x509.ECDSAWithSHA1:    crypto.SHA1,
+	x509.ECDSAWithSHA256:  crypto.SHA256,
+	x509.ECDSAWithSHA384:  crypto.SHA384,
+	x509.ECDSAWithSHA512:  crypto.SHA512,
+	x509.PureEd25519:      crypto.SHA512,
 }
 
-// Names reports whether s holds the hash of the certificate. Unless s says
-// otherwise, the hash is that of the certificate's signature.
+// Names reports whether s holds the hash of the certificate.
 func (s CertStatus) Names(certificate *x509.Certificate) bool {
+	return len(s.CertHash) > 0 && bytes.Equal(s.hash(certificate), s.CertHash)
+}
+
+// hash uses the hash of the certificate's signature, unless s names another. It is nil for an unknown one.
+func (s CertStatus) hash(certificate *x509.Certificate) []byte {
 	algorithm := certHashes[certificate.SignatureAlgorithm]
 	if len(s.HashAlg.Algorithm) > 0 {
 		algorithm = hashes[s.HashAlg.Algorithm.String()]
 	}
 	if algorithm == 0 {
-		return false
+		return nil
 	}
 	hash := algorithm.New()
 	hash.Write(certificate.Raw)
-	return bytes.Equal(hash.Sum(nil), s.CertHash)
+	return hash.Sum(nil)
 }
 
 // Revocation is what an rr asks for.

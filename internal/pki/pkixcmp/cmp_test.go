@@ -192,3 +192,19 @@ func FuzzParse(f *testing.F) {
 		check(err)
 	})
 }
+
+func FuzzAnswer(f *testing.F) {
+	f.Add(sample(f, "ip").Body.Content)
+	withKey, err := CertResponse{Certificate: read(f, "certificate"), Envelope: []byte{0x30, 0x03, 0x02, 0x01, 0x03}}.Body(IR)
+	require.NoError(f, err)
+	f.Add(withKey.Content)
+	refusal, err := ErrorBody(Fail(BadPOP, "no\x1b[2J"))
+	require.NoError(f, err)
+	f.Add(refusal.Content)
+	f.Fuzz(func(t *testing.T, content []byte) {
+		if _, err := parseCertResponse(content); err != nil {
+			require.IsType(t, &Failure{}, err)
+		}
+		require.NotContains(t, parseError(content, false).Error(), "\x1b")
+	})
+}

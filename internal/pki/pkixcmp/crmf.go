@@ -30,12 +30,14 @@ type optionalValidity struct {
 }
 
 type certReqMsg struct {
-	CertReq struct {
-		Raw       asn1.RawContent
-		CertReqID int
-		Template  certTemplate
-	}
-	POP asn1.RawValue `asn1:"optional"`
+	CertReq certRequest
+	POP     asn1.RawValue `asn1:"optional"`
+}
+
+type certRequest struct {
+	Raw       asn1.RawContent
+	CertReqID int
+	Template  certTemplate
 }
 
 type popoSigningKey struct {
@@ -46,23 +48,11 @@ type popoSigningKey struct {
 
 const popSignature = 1
 
-var signatureAlgorithms = map[string]x509.SignatureAlgorithm{
-	"1.2.840.113549.1.1.5":  x509.SHA1WithRSA,
-	"1.2.840.113549.1.1.11": x509.SHA256WithRSA,
-	"1.2.840.113549.1.1.12": x509.SHA384WithRSA,
-	"1.2.840.113549.1.1.13": x509.SHA512WithRSA,
-	"1.2.840.10045.4.1":     x509.ECDSAWithSHA1,
-	"1.2.840.10045.4.3.2":   x509.ECDSAWithSHA256,
-	"1.2.840.10045.4.3.3":   x509.ECDSAWithSHA384,
-	"1.2.840.10045.4.3.4":   x509.ECDSAWithSHA512,
-	"1.3.101.112":           x509.PureEd25519,
-}
-
-// CertRequest is what an ir or a cr asks for.
+// CertRequest is what an ir, a cr or a kur asks for.
 type CertRequest struct {
 	ID         int
-	Subject    []byte // DER; empty when the template has none
-	PublicKey  crypto.PublicKey
+	Subject    []byte           // DER; empty when the template has none
+	PublicKey  crypto.PublicKey // nil when the CA is to make the key
 	Extensions []pkix.Extension
 	NotAfter   time.Time // zero when the template has none
 
@@ -80,16 +70,12 @@ func ParseCertRequest(content []byte) (*CertRequest, error) {
 		return nil, Fail(BadRequest, "the message holds %d certificate requests: send one", len(messages))
 	}
 	request := messages[0].CertReq
-	if len(request.Template.PublicKey.Bytes) == 0 {
-		return nil, Fail(BadCertTemplate, "the template has no public key: this CA does not make keys")
-	}
-	info, err := asn1.Marshal(sequence(request.Template.PublicKey.Bytes))
+	key, err := parsePublicKey(request.Template.PublicKey.Bytes)
 	if err != nil {
-		return nil, Fail(BadDataFormat, "the public key is malformed")
+		return nil, err
 	}
-	key, err := x509.ParsePKIXPublicKey(info)
-	if err != nil {
-		return nil, Fail(BadCertTemplate, "the public key is malformed or of an unknown kind: use RSA, ECDSA or Ed25519")
+	if key == nil && messages[0].POP.Class == asn1.ClassContextSpecific {
+		return nil, Fail(BadCertTemplate, "the request has a proof of possession, but its template has no public key")
 	}
 	return &CertRequest{
 		ID:         request.CertReqID,
@@ -100,6 +86,68 @@ func ParseCertRequest(content []byte) (*CertRequest, error) {
 		signed:     request.Raw,
 		pop:        messages[0].POP,
 	}, nil
+}
+
+// parsePublicKey reads the fields of a SubjectPublicKeyInfo. It returns nil if they are absent, or name only an algorithm.
+func parsePublicKey(fields []byte) (crypto.PublicKey, error) {
+	if len(fields) == 0 {
+		return nil, nil
+	}
+	der, err := asn1.Marshal(sequence(fields))
+	if err != nil {
+		return nil, Fail(BadDataFormat, "the public key is malformed")
+	}
+	var info struct {
+		Algorithm pkix.AlgorithmIdentifier
+		Key       asn1.BitString
+	}
+	if unmarshal("SubjectPublicKeyInfo", der, &info) == nil && info.Key.BitLength == 0 {
+		return nil, nil
+	}
+	key, err := x509.ParsePKIXPublicKey(der)
+	if err != nil {
+		return nil, Fail(BadCertTemplate, "the public key is malformed or of an unknown kind: use RSA, ECDSA or Ed25519")
+	}
+	return key, nil
+}
+
+// InitialRequest returns an ir that key has signed. Without a key, it asks the CA to make one.
+func InitialRequest(subject []byte, extensions []pkix.Extension, key crypto.Signer) (Body, error) {
+	var message certReqMsg
+	message.CertReq.Template = certTemplate{Subject: tagged(5, subject), Extensions: extensions}
+	if key != nil {
+		if err := message.proveKey(key); err != nil {
+			return Body{}, err
+		}
+	}
+	content, err := asn1.Marshal([]certReqMsg{message})
+	return Body{IR, content}, err
+}
+
+// proveKey completes the template with the public key, and signs the request.
+func (m *certReqMsg) proveKey(key crypto.Signer) error {
+	s, err := newSigner(key)
+	if err != nil {
+		return err
+	}
+	info, err := x509.MarshalPKIXPublicKey(key.Public())
+	if err != nil {
+		return err
+	}
+	m.CertReq.Template.PublicKey, err = implicit(6, info)
+	if err != nil {
+		return err
+	}
+	request, err := asn1.Marshal(m.CertReq)
+	if err != nil {
+		return err
+	}
+	signature, err := s.sign(request)
+	if err != nil {
+		return err
+	}
+	m.POP.FullBytes, err = asn1.MarshalWithParams(popoSigningKey{Algorithm: s.algorithm, Signature: bitString(signature)}, "tag:1")
+	return err
 }
 
 // CheckSignature verifies the proof that the sender holds the private key.

@@ -2,10 +2,12 @@ package pkixcmp
 
 import (
 	"bytes"
+	"crypto/rand"
 	"crypto/x509/pkix"
 	"encoding/asn1"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -31,6 +33,8 @@ const (
 	CR       BodyType = 2
 	CP       BodyType = 3
 	P10CR    BodyType = 4
+	KUR      BodyType = 7
+	KUP      BodyType = 8
 	RR       BodyType = 11
 	RP       BodyType = 12
 	PKIConf  BodyType = 19
@@ -67,6 +71,26 @@ type Header struct {
 	GeneralInfo   []asn1.RawValue          `asn1:"optional,explicit,tag:8"`
 }
 
+// implicitConfirm is the InfoTypeAndValue of 1.3.6.1.5.5.7.4.13, whose value is NULL.
+var implicitConfirm = []byte{0x06, 0x08, 0x2b, 0x06, 0x01, 0x05, 0x05, 0x07, 0x04, 0x0d, 0x05, 0x00}
+
+// SetImplicitConfirm says that no certConf follows.
+func (h *Header) SetImplicitConfirm() {
+	h.GeneralInfo = append(h.GeneralInfo, sequence(implicitConfirm))
+}
+
+// HasImplicitConfirm reports whether the sender wants no certConf.
+func (h *Header) HasImplicitConfirm() bool {
+	return slices.ContainsFunc(h.GeneralInfo, func(info asn1.RawValue) bool { return bytes.Equal(info.Bytes, implicitConfirm) })
+}
+
+// NewNonce returns 128 random bits, for a nonce, a salt or a transactionID.
+func NewNonce() []byte {
+	nonce := make([]byte, 16)
+	_, _ = rand.Read(nonce) // It never fails.
+	return nonce
+}
+
 // Body is PKIBody: its alternative, and that alternative's DER.
 type Body struct {
 	Type    BodyType
@@ -79,7 +103,7 @@ type Message struct {
 	Body       Body
 	ExtraCerts [][]byte
 
-	// The MAC covers the bytes as received, which encoding again might change.
+	// The protection covers the bytes as received, which encoding again might change.
 	protected  []byte
 	protection []byte
 }
@@ -128,32 +152,36 @@ func Parse(der []byte) (*Message, error) {
 
 // Marshal encodes m with a password-based MAC, or unprotected when pbm is nil.
 func (m *Message) Marshal(pbm *PBM, secret []byte) ([]byte, error) {
+	if pbm == nil {
+		return m.marshal(pkix.AlgorithmIdentifier{}, nil)
+	}
+	parameters, err := asn1.Marshal(*pbm)
+	if err != nil {
+		return nil, err
+	}
+	algorithm := pkix.AlgorithmIdentifier{Algorithm: oidPasswordBasedMAC, Parameters: asn1.RawValue{FullBytes: parameters}}
+	return m.marshal(algorithm, func(protected []byte) ([]byte, error) { return pbm.sum(secret, protected) })
+}
+
+func (m *Message) marshal(algorithm pkix.AlgorithmIdentifier, protect func([]byte) ([]byte, error)) ([]byte, error) {
 	header := m.Header
 	header.MessageTime = header.MessageTime.UTC().Truncate(time.Second)
-	header.ProtectionAlg = pkix.AlgorithmIdentifier{}
-	if pbm != nil {
-		parameters, err := asn1.Marshal(*pbm)
-		if err != nil {
-			return nil, err
-		}
-		header.ProtectionAlg.Algorithm = oidPasswordBasedMAC
-		header.ProtectionAlg.Parameters.FullBytes = parameters
-	}
+	header.ProtectionAlg = algorithm
 	headerDER, err := asn1.Marshal(header)
 	if err != nil {
 		return nil, err
 	}
 	wire := wireMessage{Header: asn1.RawValue{FullBytes: headerDER}, Body: tagged(int(m.Body.Type), m.Body.Content)}
-	if pbm != nil {
+	if protect != nil {
 		protected, err := asn1.Marshal(wire)
 		if err != nil {
 			return nil, err
 		}
-		mac, err := pbm.sum(secret, protected)
+		protection, err := protect(protected)
 		if err != nil {
 			return nil, err
 		}
-		wire.Protection = asn1.BitString{Bytes: mac, BitLength: 8 * len(mac)}
+		wire.Protection = bitString(protection)
 	}
 	wire.ExtraCerts = rawValues(m.ExtraCerts)
 	return asn1.Marshal(wire)
@@ -170,6 +198,15 @@ func DirectoryName(name []byte) asn1.RawValue {
 func tagged(tag int, content []byte) asn1.RawValue {
 	return asn1.RawValue{Class: asn1.ClassContextSpecific, Tag: tag, IsCompound: true, Bytes: content}
 }
+
+// implicit gives a DER sequence another tag.
+func implicit(tag int, der []byte) (asn1.RawValue, error) {
+	var value asn1.RawValue
+	_, err := asn1.Unmarshal(der, &value)
+	return tagged(tag, value.Bytes), err
+}
+
+func bitString(b []byte) asn1.BitString { return asn1.BitString{Bytes: b, BitLength: 8 * len(b)} }
 
 func rawValues(elements [][]byte) []asn1.RawValue {
 	var values []asn1.RawValue

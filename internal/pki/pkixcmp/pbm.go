@@ -18,7 +18,11 @@ const (
 	MaxSalt       = 256
 )
 
-var oidPasswordBasedMAC = asn1.ObjectIdentifier{1, 2, 840, 113533, 7, 66, 13}
+var (
+	oidPasswordBasedMAC = asn1.ObjectIdentifier{1, 2, 840, 113533, 7, 66, 13}
+	oidSHA256           = asn1.ObjectIdentifier{2, 16, 840, 1, 101, 3, 4, 2, 1}
+	oidHMACSHA256       = asn1.ObjectIdentifier{1, 2, 840, 113549, 2, 9}
+)
 
 var hashes = map[string]crypto.Hash{
 	"1.3.14.3.2.26":          crypto.SHA1,
@@ -43,6 +47,16 @@ type PBM struct {
 	OWF            pkix.AlgorithmIdentifier
 	IterationCount int64
 	MAC            pkix.AlgorithmIdentifier
+}
+
+// newPBM returns the parameters of a client's MAC.
+func newPBM() *PBM {
+	return &PBM{
+		Salt:           NewNonce(),
+		OWF:            pkix.AlgorithmIdentifier{Algorithm: oidSHA256},
+		IterationCount: 500,
+		MAC:            pkix.AlgorithmIdentifier{Algorithm: oidHMACSHA256},
+	}
 }
 
 // PBM returns the parameters of m's password-based MAC, if they are within the limits.

@@ -4,6 +4,8 @@ import (
 	"encoding/asn1"
 	"fmt"
 	"strings"
+
+	"example.com/gbau/internal/file/text"
 )
 
 // Status is PKIStatus.
@@ -14,6 +16,7 @@ const (
 	Accepted        Status = 0
 	GrantedWithMods Status = 1
 	Rejection       Status = 2
+	Waiting         Status = 3
 )
 
 // FailInfo is the number of a bit of PKIFailureInfo.
@@ -26,6 +29,7 @@ const (
 	BadRequest         FailInfo = 2
 	BadCertID          FailInfo = 4
 	BadDataFormat      FailInfo = 5
+	IncorrectData      FailInfo = 7
 	BadPOP             FailInfo = 9
 	CertRevoked        FailInfo = 10
 	CertConfirmed      FailInfo = 11
@@ -40,6 +44,13 @@ const (
 	SystemUnavail      FailInfo = 24
 	SystemFailure      FailInfo = 25
 )
+
+var failInfoNames = [...]string{
+	"badAlg", "badMessageCheck", "badRequest", "badTime", "badCertId", "badDataFormat", "wrongAuthority", "incorrectData",
+	"missingTimeStamp", "badPOP", "certRevoked", "certConfirmed", "wrongIntegrity", "badRecipientNonce", "timeNotAvailable",
+	"unacceptedPolicy", "unacceptedExtension", "addInfoNotAvailable", "badSenderNonce", "badCertTemplate", "signerNotTrusted",
+	"transactionIdInUse", "unsupportedVersion", "notAuthorized", "systemUnavail", "systemFailure", "duplicateCertReq",
+}
 
 // Failure is a refusal in the protocol's terms. Its text goes to the peer.
 type Failure struct {
@@ -78,4 +89,31 @@ func NewStatusInfo(status Status, lines ...string) StatusInfo {
 		info.StatusString = append(info.StatusString, utf8)
 	}
 	return info
+}
+
+func (s StatusInfo) grants() bool { return s.Status == Accepted || s.Status == GrantedWithMods }
+
+// A Refusal is a CA's answer that grants nothing.
+type Refusal struct {
+	status   StatusInfo
+	unproved bool // it had no right MAC, or was not an answer to the request
+}
+
+// Has reports whether the CA names this failure.
+func (r *Refusal) Has(info FailInfo) bool { return r.status.FailInfo.At(int(info)) == 1 }
+
+func (r *Refusal) Error() string {
+	parts := []string{"refused"}
+	if r.unproved {
+		parts[0] = "refused, in an answer that is not authenticated"
+	}
+	for bit, name := range failInfoNames {
+		if r.Has(FailInfo(bit)) {
+			parts = append(parts, name)
+		}
+	}
+	for _, line := range r.status.StatusString {
+		parts = append(parts, string(line.Bytes))
+	}
+	return text.Safe(fmt.Sprintf("%.500s", strings.Join(parts, ": ")))
 }

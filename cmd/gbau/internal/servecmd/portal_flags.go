@@ -5,23 +5,29 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/service"
+	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/pki/ca"
 	"example.com/gbau/naf"
 	"example.com/gbau/naf/pki"
 )
 
+const maxSecretFile = 64 << 10
+
 // portalFlags configure the PKI portal of "lab" and "naf serve".
 type portalFlags struct {
 	pki.Config
-	ua *naf.Service // the NAF's flags, some of which cover all of Ua
+	secretFile string
+	ua         *naf.Service // the NAF's flags, some of which cover all of Ua
 }
 
 // add takes the command's words for what happens without --portal-dir.
@@ -36,6 +42,9 @@ func (f *portalFlags) add(cmd *cobra.Command, ua *naf.Service, byDefault string)
 	set.StringVar(&f.CRLURL, "portal-crl-url", "", "`URL` of /crl, to write into certificates")
 	set.StringVar(&f.ServiceID, "portal-service", "1", "GAA service `identifier` of the subscribers' portal settings")
 	set.BoolVar(&f.PublicOnly, "portal-public-only", false, "certify only public identities or pseudonyms, never the IMPI, which holds the IMSI")
+	set.StringVar(&f.UpstreamURL, "portal-upstream", "", "be a registration authority for the CA at this CMP `URL`, whose certificate is in --portal-ca")
+	set.StringVar(&f.UpstreamRef, "portal-upstream-ref", "", "the `reference` (senderKID) by which that CA knows the portal")
+	set.StringVar(&f.secretFile, "portal-upstream-secret", "", "`file` whose first line is the secret that goes with the reference")
 }
 
 // config returns the portal's settings. Their Dir is empty if neither the user nor the
@@ -49,12 +58,42 @@ func (f *portalFlags) config(cmd *cobra.Command, defaultDir string, logger *slog
 	if config.Validity <= 0 || config.ConfirmWait <= 0 {
 		return config, cli.BadInput(errors.New("--portal-validity and --portal-confirm-wait must be positive"))
 	}
-	for _, name := range []string{"ca", "ca-key", "validity", "confirm-wait", "crl-url", "service", "public-only"} {
+	for _, name := range []string{"ca", "ca-key", "validity", "confirm-wait", "crl-url", "service", "public-only", "upstream"} {
 		if config.Dir == "" && cmd.Flags().Changed("portal-"+name) {
 			return config, cli.BadInput(fmt.Errorf("--portal-%s needs --portal-dir, where the portal keeps its record", name))
 		}
 	}
-	return config, nil
+	var err error
+	config.UpstreamSecret, err = f.upstreamSecret(cmd)
+	return config, cli.BadInput(err)
+}
+
+// upstreamSecret checks the flags of a registration authority, and reads its secret.
+func (f *portalFlags) upstreamSecret(cmd *cobra.Command) (string, error) {
+	if f.UpstreamURL == "" && f.UpstreamRef == "" && f.secretFile == "" {
+		return "", nil
+	}
+	if f.UpstreamURL == "" || f.UpstreamRef == "" || f.secretFile == "" || f.CertFile == "" {
+		return "", errors.New("a registration authority needs all of --portal-upstream, --portal-upstream-ref, " +
+			"--portal-upstream-secret, and --portal-ca with that CA's certificate")
+	}
+	for _, name := range []string{"portal-ca-key", "portal-validity", "portal-crl-url"} {
+		if cmd.Flags().Changed(name) {
+			return "", fmt.Errorf("--%s does not go with --portal-upstream, since that CA signs the certificates", name)
+		}
+	}
+	content, err := text.ReadFile(f.secretFile, maxSecretFile)
+	if errors.Is(err, fs.ErrNotExist) { // The name may be the secret itself.
+		return "", errors.New("--portal-upstream-secret names no file: give the path of one whose first line is the secret")
+	}
+	if err != nil {
+		return "", fmt.Errorf("--portal-upstream-secret: %w", err)
+	}
+	secret, _, _ := strings.Cut(string(content), "\n")
+	if secret == "" {
+		return "", fmt.Errorf("--portal-upstream-secret: the first line of %s is empty", f.secretFile)
+	}
+	return secret, nil
 }
 
 // mount puts the portal, if --portal-dir asks for one, before next.

@@ -1,23 +1,18 @@
 package uecmd
 
 import (
-	"crypto"
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
+	"cmp"
+	"context"
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/cmd/gbau/internal/cli"
-	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/pki/certfile"
 	"example.com/gbau/ue"
 )
@@ -33,28 +28,11 @@ var certificateUsages = []certificateUsage{
 }
 
 type enrolFlags struct {
-	ue                 ueFlags
-	out, csr           string
-	portal             ue.PortalURLs
-	identities, usages []string
-}
-
-type enrolResult struct {
-	Subject         string    `json:"subject"`
-	AltNames        []string  `json:"alt_names"`
-	Usages          []string  `json:"usages"`
-	Serial          string    `json:"serial"`
-	NotAfter        time.Time `json:"not_after"`
-	CertificateFile string    `json:"certificate_file"`
-	KeyFile         string    `json:"key_file,omitempty"`
-	CAFile          string    `json:"ca_file"`
-	NewCA           bool      `json:"new_ca"`
-	CAs             []enrolCA `json:"cas"`
-}
-
-type enrolCA struct {
-	Subject string   `json:"subject"`
-	SHA256  text.Hex `json:"sha256"`
+	ue                      ueFlags
+	out, csr                string
+	portal                  ue.PortalURLs
+	identities, usages      []string
+	cmp, centralKey, caOnly bool
 }
 
 func NewEnrol() *cobra.Command {
@@ -69,10 +47,15 @@ never replaces a file: the next enrolment writes subscriber-2.key and subscriber
 A CA that the directory does not hold yet is announced with its fingerprint.
 
 The requests go to /enrol and /getcertificate under URL. For a portal with other paths,
-give --enrol-url and --ca-url.`,
+give --enrol-url and --ca-url.
+
+With --cmp it sends an ir, or with --csr a p10cr, checks the answer's MAC and confirms.
+A URL without a path then gets /cmp, and any other is used as it is.`,
 		Example: `  gbau ue enrol http://localhost:8081 --card card.json --bsf http://127.0.0.1:8080
   gbau ue enrol https://pki.example.org --card pcsc --identity sip:alice@example.org --out alice
-  gbau ue enrol https://pki.example.org --card pcsc --csr request.pem`,
+  gbau ue enrol https://pki.example.org --card pcsc --csr request.pem
+  gbau ue enrol https://pki.example.org --card pcsc --cmp --central-key
+  gbau ue enrol https://pki.example.org --card pcsc --ca-only`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: f.run,
 	}
@@ -84,8 +67,16 @@ give --enrol-url and --ca-url.`,
 	set.StringVar(&f.csr, "csr", "", "send the PKCS#10 request in this `file`, and make no key")
 	set.StringVar(&f.portal.Enrol, "enrol-url", "", "the exact `URL` to send the request to (default: /enrol under URL)")
 	set.StringVar(&f.portal.CA, "ca-url", "", "the exact `URL` of the CA's certificate (default: /getcertificate under URL)")
-	cmd.MarkFlagsMutuallyExclusive("csr", "identity")
-	cmd.MarkFlagsMutuallyExclusive("csr", "usage")
+	set.BoolVar(&f.cmp, "cmp", false, "enrol by CMP, in place of PKCS#10 over HTTP Digest")
+	set.BoolVar(&f.centralKey, "central-key", false, "with --cmp, have the CA make the key pair")
+	set.BoolVar(&f.caOnly, "ca-only", false, "only fetch the CA's certificate")
+	for _, name := range []string{"identity", "usage", "central-key"} {
+		cmd.MarkFlagsMutuallyExclusive("csr", name)
+	}
+	for _, name := range []string{"identity", "usage", "central-key", "csr", "cmp"} {
+		cmd.MarkFlagsMutuallyExclusive("ca-only", name)
+	}
+	cmd.MarkFlagsMutuallyExclusive("cmp", "ca-url")
 	return cmd
 }
 
@@ -93,29 +84,26 @@ func (f *enrolFlags) run(cmd *cobra.Command, args []string) error {
 	if len(args) > 0 {
 		f.portal.Base = args[0]
 	}
-	if err := checkPortalURLs(f.portal); err != nil {
-		return cli.BadInput(err)
-	}
-	request, key, err := f.request()
-	if err != nil {
+	if err := f.checkURLs(); err != nil {
 		return cli.BadInput(err)
 	}
 	store, err := certfile.OpenStore(f.out)
 	if err != nil {
 		return cli.BadInput(fmt.Errorf("--out: %w", err))
 	}
-	result, err := f.enrol(cmd, request, key, store)
-	if err != nil {
-		return err
+	if f.caOnly {
+		return f.fetchCA(cmd, store)
 	}
-	return cli.Emit(cmd, result, result.print)
+	return f.enrol(cmd, store)
 }
 
-func checkPortalURLs(portal ue.PortalURLs) error {
-	if portal.Base == "" && (portal.Enrol == "" || portal.CA == "") {
+func (f *enrolFlags) checkURLs() error {
+	lacksEnrol := f.portal.Enrol == "" && !f.caOnly
+	lacksCA := f.portal.CA == "" && !f.cmp
+	if f.portal.Base == "" && (lacksEnrol || lacksCA) {
 		return errors.New("give the portal's URL, such as http://localhost:8081, or both --enrol-url and --ca-url")
 	}
-	for _, address := range []string{portal.Base, portal.Enrol, portal.CA} {
+	for _, address := range []string{f.portal.Base, f.portal.Enrol, f.portal.CA} {
 		u, err := url.Parse(address)
 		if address != "" && (err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https") {
 			return fmt.Errorf("%q is not a portal's URL, such as http://localhost:8081", address)
@@ -124,86 +112,132 @@ func checkPortalURLs(portal ue.PortalURLs) error {
 	return nil
 }
 
-// request returns no key for a request that the user made.
-func (f *enrolFlags) request() (der []byte, key crypto.Signer, err error) {
+func (f *enrolFlags) fetchCA(cmd *cobra.Command, store certfile.Store) error {
+	var result caResult
+	err := f.withTransport(cmd, func(ctx context.Context, transport *ue.Transport) error {
+		cas, err := transport.FetchCAs(ctx, f.portal)
+		if err != nil {
+			return err
+		}
+		result, err = saveCAs(store, cas)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return cli.Emit(cmd, result, result.print)
+}
+
+func (f *enrolFlags) enrol(cmd *cobra.Command, store certfile.Store) error {
+	request, err := f.request()
+	if err != nil {
+		return cli.BadInput(err)
+	}
+	var result enrolResult
+	err = f.withTransport(cmd, func(ctx context.Context, transport *ue.Transport) error {
+		enrolment, err := f.send(ctx, transport, request)
+		if err != nil {
+			return err
+		}
+		enrolment.Key = cmp.Or(enrolment.Key, request.Key)
+		result, err = saveEnrolment(store, enrolment)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	if result.CAFile == "" {
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning: the answer has no caPubs, so no CA was saved or checked: try --ca-only")
+	}
+	return cli.Emit(cmd, result, result.print)
+}
+
+// withTransport runs a UE. Files are saved within the run, so that a capture that cannot be written loses no key.
+func (f *enrolFlags) withTransport(cmd *cobra.Command, use func(context.Context, *ue.Transport) error) (err error) {
+	run, err := f.ue.start(cmd)
+	if err != nil {
+		return err
+	}
+	defer run.finish(&err)
+	err = use(run.ctx, &ue.Transport{UE: run.ue, Base: run.rec.HTTP(run.transport)})
+	if errors.Is(err, ue.ErrUnverified) {
+		// The usual advice, to allow a missing proof, does not hold here.
+		return cli.WithStatus(fmt.Errorf("%w\nA CA is taken only with the portal's proof. Check the URL, and look with --trace", err), cli.ExitFailed)
+	}
+	return err
+}
+
+func (f *enrolFlags) send(ctx context.Context, transport *ue.Transport, request ue.CMPRequest) (ue.Enrolment, error) {
+	if f.cmp {
+		return transport.EnrolCMP(ctx, f.portal, request)
+	}
+	return transport.EnrolAt(ctx, f.portal, request.PKCS10)
+}
+
+// request has no key if the user made the request, or the CA is to make the key. Without --cmp it has PKCS#10.
+func (f *enrolFlags) request() (ue.CMPRequest, error) {
+	if f.centralKey && !f.cmp {
+		return ue.CMPRequest{}, errors.New("--central-key needs --cmp")
+	}
 	if f.csr != "" {
 		csr, err := certfile.Load(f.csr, certfile.Request)
 		if err != nil {
-			return nil, nil, fmt.Errorf("--csr: %w", err)
+			return ue.CMPRequest{}, fmt.Errorf("--csr: %w", err)
 		}
-		return csr.Raw, nil, nil
+		return ue.CMPRequest{PKCS10: csr.Raw}, nil
 	}
+	usage, err := f.usage()
+	if err != nil {
+		return ue.CMPRequest{}, err
+	}
+	// An identity that no request can hold is refused before the card is used.
+	if _, _, err := certfile.RequestContent(f.identities, usage); err != nil {
+		return ue.CMPRequest{}, err
+	}
+	request := ue.CMPRequest{Identities: f.identities, Usage: usage}
+	if f.centralKey {
+		return request, nil
+	}
+	request.Key, err = certfile.NewKey()
+	if err != nil || f.cmp {
+		return request, err
+	}
+	request.PKCS10, err = certfile.NewRequest(request.Key, f.identities, usage)
+	return request, err
+}
+
+func (f *enrolFlags) usage() (x509.KeyUsage, error) {
 	var usage x509.KeyUsage
 	for _, name := range f.usages {
 		i := slices.IndexFunc(certificateUsages, func(u certificateUsage) bool { return strings.EqualFold(u.name, strings.TrimSpace(name)) })
 		if i < 0 {
-			return nil, nil, fmt.Errorf("--usage is authentication or non-repudiation, not %q", name)
+			return 0, fmt.Errorf("--usage is authentication or non-repudiation, not %q", name)
 		}
 		usage |= certificateUsages[i].bit
 	}
-	key, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
-		return nil, nil, err
-	}
-	der, err = certfile.NewRequest(key, f.identities, usage)
-	return der, key, err
+	return usage, nil
 }
 
-// enrol saves before it finishes the run, so that a capture that cannot be written loses no key.
-func (f *enrolFlags) enrol(cmd *cobra.Command, request []byte, key crypto.Signer, store certfile.Store) (result enrolResult, err error) {
-	run, err := f.ue.start(cmd)
-	if err != nil {
-		return result, err
-	}
-	defer run.finish(&err)
-	transport := &ue.Transport{UE: run.ue, Base: run.rec.HTTP(run.transport)}
-	enrolment, err := transport.EnrolAt(run.ctx, f.portal, request)
-	if errors.Is(err, ue.ErrUnverified) {
-		// The usual advice, to allow a missing proof, does not hold here.
-		return result, cli.WithStatus(fmt.Errorf("%w\nA CA is taken only with the portal's proof. Check the URL, and look with --trace", err), cli.ExitFailed)
-	}
-	if err != nil {
-		return result, err
-	}
-	result = newEnrolResult(enrolment)
-	result.CertificateFile, result.KeyFile, err = store.SaveCertificate(enrolment.Certificate, key)
+func saveEnrolment(store certfile.Store, enrolment ue.Enrolment) (result enrolResult, err error) {
+	result = newEnrolResult(enrolment.Certificate)
+	result.CertificateFile, result.KeyFile, err = store.SaveCertificate(enrolment.Certificate, enrolment.Key)
 	if err != nil {
 		return result, fmt.Errorf("the certificate %s was issued, but not saved: %w", result.Serial, err)
 	}
-	result.CAFile, result.NewCA, err = store.SaveCA(enrolment.CAs)
+	result.caResult, err = saveCAs(store, enrolment.CAs)
 	if err != nil {
 		return result, fmt.Errorf("%s was saved, but not its CA: %w", result.CertificateFile, err)
 	}
 	return result, nil
 }
 
-func newEnrolResult(e ue.Enrolment) enrolResult {
-	c := e.Certificate
-	r := enrolResult{
-		Subject: c.Subject.String(), Serial: c.SerialNumber.Text(16), NotAfter: c.NotAfter,
-		AltNames: certfile.AltNames(c), Usages: []string{},
+func saveCAs(store certfile.Store, cas []*x509.Certificate) (result caResult, err error) {
+	result.CAs = []enrolCA{}
+	for _, ca := range cas {
+		result.CAs = append(result.CAs, enrolCA{ca.Subject.String(), certfile.Fingerprint(ca)})
 	}
-	for _, usage := range certificateUsages {
-		if c.KeyUsage&usage.bit != 0 {
-			r.Usages = append(r.Usages, usage.name)
-		}
+	if len(cas) > 0 {
+		result.CAFile, result.NewCA, err = store.SaveCA(cas)
 	}
-	for _, ca := range e.CAs {
-		r.CAs = append(r.CAs, enrolCA{ca.Subject.String(), certfile.Fingerprint(ca)})
-	}
-	return r
-}
-
-func (r enrolResult) print(w io.Writer) {
-	fields := []cli.Field{
-		cli.NewField("Subject", r.Subject), cli.NewField("Names", strings.Join(r.AltNames, ", ")), cli.NewField("Usage", strings.Join(r.Usages, ", ")),
-		cli.NewField("Serial", r.Serial), cli.NewField("Expires", r.NotAfter.Format(time.RFC3339)),
-		cli.NewField("Certificate", r.CertificateFile), cli.NewField("Key", r.KeyFile), cli.NewField("CA", r.CAFile),
-	}
-	if r.NewCA {
-		for _, ca := range r.CAs {
-			fields = append(fields, cli.NewField("New CA", ca.Subject), cli.NewField("SHA-256 fingerprint", ca.SHA256.String()))
-		}
-	}
-	cli.PrintFields(w, fields...)
+	return result, err
 }

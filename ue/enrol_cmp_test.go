@@ -201,9 +201,11 @@ func TestUEAndRegistrationAuthorityEnrolAtOpenSSL(t *testing.T) {
 		t.Helper()
 		require.NoError(t, err)
 		require.Equal(t, x509.SHA384WithRSA, enrolment.Certificate.SignatureAlgorithm)
-		require.Equal(t, "Upstream", enrolment.CAs[0].Subject.CommonName)
+		require.True(t, certfile.SameKey(key.Public(), enrolment.Certificate.PublicKey))
 	}
-	check(transport.EnrolCMP(t.Context(), direct, ue.CMPRequest{Key: key}))
+	enrolment, err := transport.EnrolCMP(t.Context(), direct, ue.CMPRequest{Key: key})
+	check(enrolment, err)
+	require.Equal(t, "Upstream", enrolment.CAs[0].Subject.CommonName) // Only an ip has caPubs there.
 	check(transport.EnrolCMP(t.Context(), direct, ue.CMPRequest{PKCS10: csr}))
 	_, err = transport.EnrolCMP(t.Context(), direct, ownKey(t))
 	require.ErrorContains(t, err, "not for the key")

@@ -180,7 +180,7 @@ func FuzzPKCS10(f *testing.F) {
 		check(t, issued, err)
 		// A subscriber can sign whatever they like, which the fuzzer cannot.
 		if csr, err := x509.ParseCertificateRequest(body); err == nil {
-			issued, err := p.issue(who, fromPKCS10(csr), nil)
+			issued, err := p.certifyPKCS10(p.subscriberOf(who), csr, nil)
 			check(t, issued, err)
 		}
 	})

@@ -173,7 +173,7 @@ func TestWhatACertificateHolds(t *testing.T) {
 	require.NotContains(t, string(got.Raw), impi, "a public identity does not give the IMPI away")
 	require.Equal(t, []string{
 		"subject attribute O", "key usages that do not suit the key",
-		"extended key usage 1.3.6.1.5.5.7.3.1", "extension 2.23.43.1",
+		"extension 2.23.43.1", "extended key usage 1.3.6.1.5.5.7.3.1",
 	}, issued.LeftOut)
 	require.NoError(t, got.CheckSignatureFrom(c.Chain()[0]))
 }

@@ -16,6 +16,9 @@ type Link struct {
 	// Shared reports that others can select a file between any two commands, and
 	// that nothing keeps them out. A modem's basic channel is like that.
 	Shared bool
+	// NamedWrite reports that, although the link is shared, an UPDATE BINARY that
+	// is sent now reaches the file that the caller selected last, and no other.
+	NamedWrite bool
 }
 
 // LinkReporter is a Transmitter that describes its link. One that wraps another should pass it on.

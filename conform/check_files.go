@@ -10,6 +10,7 @@ import (
 	"example.com/gbau/conform/internal/evidence"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/sim/terminal"
 	"example.com/gbau/internal/sim/uicc"
 )
 
@@ -85,7 +86,7 @@ type btidWrite struct {
 	btid     []byte
 	data     []byte
 	usual    bool             // the files have room for a B-TID of the usual length
-	update   *decode.Exchange // nil if not even empty fields fit
+	update   *decode.Exchange // nil if not even empty fields fit, or the write was not safe
 	refusal  error
 	readBack *gbabpRead
 }
@@ -100,6 +101,9 @@ func (a *appRun) writeBTID(c *liveChallenge) *btidWrite {
 	}
 	start := len(a.exchanges)
 	w.refusal = a.terminal.Update(a.terminal.App().GBABP, uicc.GBABPOffsetBTID, w.data)
+	if errors.Is(w.refusal, terminal.ErrUnsafeWrite) {
+		return w
+	}
 	w.update = a.lastExchange()
 	for _, x := range a.exchanges[start:] { // on a modem's basic channel, reads follow the write
 		if x.INS == uicc.InsUpdateBinary {

@@ -3,12 +3,14 @@ package conform
 import (
 	"bytes"
 	"encoding/hex"
+	"errors"
 	"slices"
 
 	"example.com/gbau/apdu"
 	"example.com/gbau/conform/internal/evidence"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/flow/decode"
+	"example.com/gbau/internal/sim/terminal"
 	"example.com/gbau/internal/sim/uicc"
 )
 
@@ -100,6 +102,8 @@ func judgeStoresBTID(o *observations) evidence.Judgement {
 
 func judgeBTIDWrite(w *btidWrite) evidence.Judgement {
 	switch {
+	case errors.Is(w.refusal, terminal.ErrUnsafeWrite):
+		return evidence.Skip("%v", terminal.ErrUnsafeWrite)
 	case w.refusal != nil:
 		return evidence.Fail(evidence.Answer(w.update), statusHex(apdu.StatusOK), "%v", w.refusal)
 	case w.readBack == nil:

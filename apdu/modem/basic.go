@@ -50,13 +50,16 @@ func (b *basic) Transmit(command []byte) ([]byte, error) {
 	case malformed != nil || c.Channel() != 0:
 	case c.INS == insSelect:
 		return b.selectFile(c, command)
-	case c.INS == insUpdateBinary && c.P1 < 0x80 && len(c.Data) > 0 && b.writeByName && b.file != nil:
+	case c.INS == insUpdateBinary && c.P1 < 0x80 && len(c.Data) > 0 && b.canName():
 		return b.write(command)
 	case c.INS != insGetResponse && !(c.INS == insReadBinary && c.P1 < 0x80):
 		b.file = nil // a short file identifier, for one, makes another file current
 	}
 	return b.card.Transmit(command)
 }
+
+// canName reports whether a write to the caller's current file would go through AT+CRSM.
+func (b *basic) canName() bool { return b.writeByName && b.file != nil }
 
 func (b *basic) selectFile(c apdu.Command, command []byte) ([]byte, error) {
 	response, err := b.card.Transmit(command)

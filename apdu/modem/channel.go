@@ -92,8 +92,10 @@ func (c *Channel) Warnings() []string { return c.warnings }
 
 // Link reports whether the modem shares the channel.
 func (c *Channel) Link() apdu.Link {
-	_, shared := c.route.(*basic)
-	return apdu.Link{Shared: shared}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	b, shared := c.route.(*basic)
+	return apdu.Link{Shared: shared, NamedWrite: shared && b.canName()}
 }
 
 // Transmit sends one command and returns the response with its status word.

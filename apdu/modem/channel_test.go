@@ -102,9 +102,7 @@ func TestEveryModemFindsItsRouteAndLeavesNothingBehind(t *testing.T) {
 		for _, app := range []gba.Application{gba.USIM, gba.ISIM} {
 			t.Run(fmt.Sprint(model.Name, "/", app), func(t *testing.T) {
 				c, bent := newCard(t, card.Config{PIN: "0123"})
-				if model.Route != testenv.BasicRoute || model.CRSM {
-					model.Meddle = before(uicc.InsUpdateBinary, "6FC4")
-				}
+				model.Meddle = before(uicc.InsUpdateBinary, "6FC4")
 				m := testenv.StartModem(t, bent, model.Firmware)
 				channel := open(t, m)
 				assert.Contains(t, channel.Route(), model.Route)
@@ -113,7 +111,9 @@ func TestEveryModemFindsItsRouteAndLeavesNothingBehind(t *testing.T) {
 				config := terminal.Config{Application: app, PIN: "0123"}
 				stored, err := bootstrap(t, channel, config)
 				require.NoError(t, err)
-				assert.Equal(t, terminal.Stored{HasRAND: true}, stored)
+				safe := model.Route != testenv.BasicRoute || model.CRSM && app == gba.USIM
+				assert.True(t, stored.HasRAND)
+				assert.Equal(t, safe, stored.Problem == "", stored.Problem)
 				report, err := terminal.Inspect(channel, config)
 				require.NoError(t, err)
 
@@ -129,7 +129,9 @@ func TestEveryModemFindsItsRouteAndLeavesNothingBehind(t *testing.T) {
 				direct, err := terminal.Inspect(c, config)
 				require.NoError(t, err)
 				assert.Equal(t, direct, report)
-				assertStored(t, c, app)
+				if safe {
+					assertStored(t, c, app)
+				}
 				assert.True(t, uicc.Unused(read(t, c, gba.USIM, netpar)))
 			})
 		}
@@ -188,8 +190,10 @@ func TestRoutesWithUnusualCardsAndModems(t *testing.T) {
 			require.NoError(t, channel.Close())
 			assert.Zero(t, m.OpenChannels())
 			assert.True(t, m.InUSIM())
-			assertStored(t, c, gba.USIM)
-			assertStored(t, c, gba.ISIM)
+			if tt.route != testenv.BasicRoute {
+				assertStored(t, c, gba.USIM)
+				assertStored(t, c, gba.ISIM)
+			}
 		})
 	}
 }
@@ -220,6 +224,9 @@ func TestAWriteOnTheBasicChannelLeavesOtherFilesAsTheyWere(t *testing.T) {
 			return map[bool]string{true: "00A4000C026FC4"}[meddle]
 		}
 	}
+	leaveUSIM := func(command []byte) string {
+		return map[bool]string{true: "00A4000C023F00"}[bytes.HasSuffix(command, hex("6FC4"))]
+	}
 	for name, tt := range map[string]struct {
 		size    int // of EF_GBABP; EF_NETPAR has 200
 		meddle  func([]byte) string
@@ -227,10 +234,12 @@ func TestAWriteOnTheBasicChannelLeavesOtherFilesAsTheyWere(t *testing.T) {
 		writes  int // that the card has taken
 	}{
 		"a smaller file, at the last moment": {255, before(uicc.InsUpdateBinary, "6FC4"), "selects other files", 0},
-		"a larger file, at the last moment":  {150, before(uicc.InsUpdateBinary, "6FC4"), "EF_NETPAR, which took the write and has been restored", 2},
+		"a larger file, at the last moment":  {150, before(uicc.InsUpdateBinary, "6FC4"), "could take the write", 0},
 		"a smaller file, after SELECT":       {255, afterSelect(), "selects other files", 0},
 		"a larger file, after SELECT":        {150, afterSelect(), "selects other files", 0},
-		"a B-TID that fits the other only":   {18 + 1, nil, "EF_GBABP has 19 bytes", 1},
+		"a B-TID that fits the other only":   {18 + 1, nil, "could take the write", 0},
+		"an equal file":                      {200, nil, "could take the write", 0},
+		"the MF, before the sizes are known": {150, leaveUSIM, "selects other files", 0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			c, bent := newCard(t, card.Config{GBABPSize: tt.size})
@@ -255,7 +264,7 @@ func TestAWriteOnTheBasicChannelLeavesOtherFilesAsTheyWere(t *testing.T) {
 }
 
 func TestAWriteThatCannotBeFoundIsAnError(t *testing.T) {
-	_, bent := newCard(t, card.Config{})
+	_, bent := newCard(t, card.Config{GBABPSize: 255})
 	channel := open(t, testenv.StartModem(t, bent.Answer("00D6", "9000"), testenv.Firmware{NoChannels: true}))
 	_, err := bootstrap(t, channel, terminal.Config{})
 	require.ErrorIs(t, err, apdu.ErrUnavailable)
@@ -263,7 +272,7 @@ func TestAWriteThatCannotBeFoundIsAnError(t *testing.T) {
 }
 
 func TestAWriteThatCRSMRefusesGoesThroughCSIM(t *testing.T) {
-	c, bent := newCard(t, card.Config{})
+	c, bent := newCard(t, card.Config{GBABPSize: 255})
 	m := testenv.StartModem(t, bent.Answer("00A40804047FFF6FD6", "6A82"), testenv.Firmware{NoChannels: true, CRSM: true})
 	_, err := bootstrap(t, open(t, m), terminal.Config{})
 	require.NoError(t, err)

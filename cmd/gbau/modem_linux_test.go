@@ -94,6 +94,24 @@ func TestASignalLeavesTheModemAsItWas(t *testing.T) {
 	}
 }
 
+func TestNoWriteIsSentThatAnotherFileCouldTake(t *testing.T) {
+	network, err := lab.Start(lab.Config{Subscribers: []hss.Subscriber{hss.NewSubscriber(testenv.IMSI, testenv.Keys())}})
+	require.NoError(t, err)
+	defer network.Close()
+	m := testenv.StartModem(t, cardForModem(t), testenv.Firmware{NoChannels: true})
+	onISIM := []string{"--card", "at:" + m.Port, "--pin", "0123", "--app", "isim"}
+
+	stdout, stderr, status := gbau(t, append([]string{"ue", "bootstrap", "--bsf", network.UbURL, "--naf", "naf.example.org"}, onISIM...)...)
+	require.Equal(t, cli.ExitSuccess, status, stderr)
+	assert.Contains(t, stdout, "Ks_ext_NAF")
+	assert.Contains(t, stdout+stderr, "were not stored")
+
+	stdout, stderr, status = gbau(t, append([]string{"check", "--k", testenv.K, "--opc", testenv.OPc}, onISIM...)...)
+	assert.Equal(t, cli.ExitSuccess, status, stderr)
+	assert.Regexp(t, `SKIP +card-stores-btid +on the modem`, stdout)
+	assert.Zero(t, m.Count(`"00D6`))
+}
+
 func TestSIGTERMEndsThePrompt(t *testing.T) {
 	m := testenv.StartModem(t, cardForModem(t), testenv.Firmware{})
 	keyboard, tty, err := pty.Open()

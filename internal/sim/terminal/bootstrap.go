@@ -76,7 +76,7 @@ func (t *Terminal) StoreBootstrap(rand aka.RAND, btid gba.BTID, lifetime string)
 		return Stored{true, "the card did not put RAND into EF_GBABP, so the terminal did"}, nil
 	case err == nil:
 		return stored, nil
-	case broken(err):
+	case broken(err), errors.Is(err, ErrUnsafeWrite):
 		return notStored(stored, err)
 	}
 	return t.storePart(stored, whole, offset, err)

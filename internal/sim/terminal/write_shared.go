@@ -26,6 +26,9 @@ var (
 	errTooLong = errors.New("the file is too small")
 )
 
+// ErrUnsafeWrite is a write that was not sent, since it could have harmed another file.
+var ErrUnsafeWrite = errors.New("on the modem's basic channel another file could take the write; use a reader")
+
 // largeFiles are the USIM's transparent files that the PIN opens for writing, and whose size is the issuer's choice.
 var largeFiles = []*uicc.File{
 	{Dir: uicc.USIM, Name: "NETPAR", FID: 0x6FC4},
@@ -34,25 +37,20 @@ var largeFiles = []*uicc.File{
 	{Dir: uicc.USIM, Name: "CBMI", FID: 0x6F45},
 	{Dir: uicc.USIM, Name: "CBMIR", FID: 0x6F50},
 	{Dir: uicc.USIM, Name: "LI", FID: 0x6F05},
+	{Dir: uicc.USIM, Name: "MMSUCP", FID: 0x6FD2},
 }
 
+// maxSmallFile bounds the other files that a modem writes. The largest is EF_5GAUTHKEYS.
+const maxSmallFile = 110
+
 // updateShared writes where the modem can select another file at any time. UPDATE BINARY
-// does not name its file, so the file's size has to: another size is noticed by the commands
-// before the write, and a smaller file refuses a write that runs on to the end of ours.
-// That leaves a file at least as large that is selected at the last moment. Reading back
-// reveals this, and the file is restored from a copy.
+// does not name its file, so unless the link does, the file's size has to: the write runs
+// on to the end of f, and is sent only if every file that a modem selects is too small for it.
 func (t *Terminal) updateShared(f *uicc.File, offset int, data []byte) error {
-	copies, err := t.copyLargeFiles(offset + len(data))
-	if err != nil {
-		return err
-	}
 	for chunk := range slices.Chunk(data, maxChunk) {
 		err := t.updateChunk(f, offset, chunk)
 		if filtered(err) && !errors.Is(err, errDisturbed) { // a modem that refuses AT+CRSM still has AT+CSIM
 			err = t.updateChunk(f, offset, chunk)
-		}
-		if errors.Is(err, errStray) {
-			return t.restore(copies, offset, chunk)
 		}
 		if err != nil {
 			return err
@@ -61,8 +59,6 @@ func (t *Terminal) updateShared(f *uicc.File, offset int, data []byte) error {
 	}
 	return nil
 }
-
-var errStray = errors.New("the card took the write, but the file does not hold it")
 
 func (t *Terminal) updateChunk(f *uicc.File, offset int, data []byte) error {
 	before, err := t.readChecked(f)
@@ -74,7 +70,16 @@ func (t *Terminal) updateChunk(f *uicc.File, offset int, data []byte) error {
 	}
 	want := slices.Clone(before)
 	copy(want[offset:], data)
-	if err := t.updateBinary(offset, chunkAt(want, offset)); err != nil {
+	end := min(len(want), offset+maxChunk)
+	if !apdu.LinkOf(t.card).NamedWrite {
+		if err := t.checkOthersAreSmaller(f, end); err != nil {
+			return err
+		}
+		if _, err := t.readChecked(f); err != nil {
+			return err
+		}
+	}
+	if err := t.updateBinary(offset, want[offset:end]); err != nil {
 		// A refusal is the card's verdict on f only if f is still current.
 		if Refused(err) && t.checkSize(len(before)) != nil {
 			return errDisturbed
@@ -86,48 +91,48 @@ func (t *Terminal) updateChunk(f *uicc.File, offset int, data []byte) error {
 		return err
 	}
 	if !bytes.Equal(after, want) {
-		return errStray
+		return &LinkError{fmt.Errorf("%w: the card took the write, but the file does not hold it; "+
+			"the modem may have selected another file just then, which is now overwritten from byte %d", apdu.ErrUnavailable, offset)}
 	}
 	return nil
 }
 
-// chunkAt returns as much of content, from offset on, as one command carries.
-func chunkAt(content []byte, offset int) []byte {
-	return content[offset:min(len(content), offset+maxChunk)]
-}
-
-// copyLargeFiles reads those that a write which ends at size would fit.
-func (t *Terminal) copyLargeFiles(size int) (map[*uicc.File][]byte, error) {
-	copies := map[*uicc.File][]byte{}
-	for _, f := range largeFiles {
-		if f.Dir != t.App().Dir {
-			continue
+// checkOthersAreSmaller returns ErrUnsafeWrite if a write to f that ends at size
+// would fit another file too.
+func (t *Terminal) checkOthersAreSmaller(f *uicc.File, size int) error {
+	// From the ISIM the USIM's files cannot be seen, and leaving it may cost its Ks.
+	if f.Dir != uicc.USIM || size <= maxSmallFile {
+		return ErrUnsafeWrite
+	}
+	for _, other := range largeFiles {
+		if err := t.checkSmaller(other, size); err != nil {
+			return err
 		}
-		fcp, err := t.SelectFile(f)
-		if err == nil && fcp.Size >= size {
-			copies[f], err = t.readChecked(f)
-		}
-		if broken(err) {
-			return nil, err
+		// A file is missing from any other directory too, so see that the modem has not left the USIM.
+		if err := t.selectWithoutFCP(f); err != nil {
+			t.inside = false
+			return disturbedIfRefused(err)
 		}
 	}
-	return copies, nil
+	return nil
 }
 
-// restore finds the file that took a stray write, and puts its copy back.
-func (t *Terminal) restore(copies map[*uicc.File][]byte, offset int, stray []byte) error {
-	for f, content := range copies {
-		now, err := t.readChecked(f)
-		if err != nil || len(now) != len(content) || len(now) < offset || bytes.Equal(now, content) || !bytes.HasPrefix(now[offset:], stray) {
-			continue
-		}
-		if err := t.updateChunk(f, offset, chunkAt(content, offset)); err != nil {
-			return &LinkError{fmt.Errorf("%w: the modem selected %s, which took the write; it held %X", apdu.ErrUnavailable, f, content)}
-		}
-		return &LinkError{disturbance(fmt.Sprintf("the modem selected %s, which took the write and has been restored", f))}
+func (t *Terminal) checkSmaller(f *uicc.File, size int) error {
+	fcp, err := t.SelectFile(f)
+	switch {
+	case broken(err):
+		return err
+	case missing(err), err == nil && fcp.Size > 0 && fcp.Size < size:
+		return nil
 	}
-	return &LinkError{fmt.Errorf("%w: %w; the modem may have selected another file just then, which is now overwritten from byte %d",
-		apdu.ErrUnavailable, errStray, offset)}
+	return ErrUnsafeWrite
+}
+
+func disturbedIfRefused(err error) error {
+	if Refused(err) {
+		return errDisturbed
+	}
+	return err
 }
 
 // readChecked reads the whole of f, and returns only if the current file then has f's size.

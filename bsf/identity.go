@@ -6,6 +6,7 @@ import (
 	"unicode/utf8"
 
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/wire/ub"
 )
 
 const maxUsername = 255
@@ -16,13 +17,7 @@ func isUsername(name string) bool {
 
 // owner is whom a record counts against. An HSS takes an IMPI's domain in any letter case,
 // and each spelling must not get limits of its own.
-func owner(impi string) string {
-	_, domain, _ := strings.Cut(impi, "@")
-	if lower := strings.ToLower(domain); lower != domain {
-		return strings.TrimSuffix(impi, domain) + lower
-	}
-	return impi
-}
+func owner(impi string) string { return ub.FoldIMPI(impi) }
 
 // subscriberName returns the IMPI that the BSF vouches for: the HSS's, so that
 // a UE cannot choose among spellings.

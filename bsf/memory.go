@@ -32,6 +32,7 @@ type subscriber struct {
 	challenges, bootstraps []entry // oldest first
 	tmpi                   string
 	tmpiUntil              int64
+	tmpiIMPI               string // as the UE spelt it, which the KDF takes
 }
 
 type entry struct {
@@ -150,8 +151,12 @@ func (m *memoryStore) PutTMPI(_ context.Context, impi, tmpi string, ttl time.Dur
 	until := m.after(ttl)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	s := m.subscriber(impi)
+	s := m.subscriber(owner(impi))
 	delete(m.byTMPI, s.tmpi)
+	s.tmpiIMPI = s.impi // one string serves both, as a rule
+	if impi != s.impi {
+		s.tmpiIMPI = impi
+	}
 	s.tmpi = tmpi
 	s.tmpiUntil = until
 	m.byTMPI[tmpi] = s
@@ -163,7 +168,7 @@ func (m *memoryStore) IMPI(_ context.Context, tmpi string) (string, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if s := m.byTMPI[tmpi]; s != nil && now < s.tmpiUntil {
-		return s.impi, nil
+		return s.tmpiIMPI, nil
 	}
 	return "", nil
 }

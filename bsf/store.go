@@ -28,7 +28,8 @@ type Store interface {
 	PutBootstrap(ctx context.Context, r Record, limit Limit) error
 	// Bootstrap returns a bootstrap's Data.
 	Bootstrap(ctx context.Context, rand aka.RAND) ([]byte, error)
-	// PutTMPI gives a subscriber a temporary identity in place of the last one.
+	// PutTMPI gives a subscriber a temporary identity in place of the last one,
+	// whatever the letter case of the IMPI's domain. IMPI returns this spelling.
 	PutTMPI(ctx context.Context, impi, tmpi string, ttl time.Duration) error
 	// IMPI returns the subscriber who has a temporary identity.
 	IMPI(ctx context.Context, tmpi string) (string, error)

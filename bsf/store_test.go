@@ -134,6 +134,11 @@ var storeSuite = map[string]func(*testing.T, fixture){
 		}
 		assert.Equal(t, []string{"", "a", "b"}, []string{f.owner("old"), f.owner("new"), f.owner("other")})
 	},
+	"the spellings of an IMPI share one TMPI": func(t *testing.T, f fixture) {
+		require.NoError(t, f.PutTMPI(t.Context(), "a@Example", "old", time.Hour))
+		require.NoError(t, f.PutTMPI(t.Context(), "a@exAmple", "new", time.Hour))
+		assert.Equal(t, []string{"", "a@exAmple"}, []string{f.owner("old"), f.owner("new")})
+	},
 	"what has expired is freed": func(t *testing.T, f fixture) {
 		r := stored("a", 1)
 		r.TTL = 20 * time.Millisecond

@@ -16,6 +16,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/bsf"
+	"example.com/gbau/internal/wire/ub"
 )
 
 const timeout = 2 * time.Second
@@ -104,7 +105,7 @@ func (s *Store) Bootstrap(ctx context.Context, rand aka.RAND) ([]byte, error) {
 
 // PutTMPI implements bsf.Store.
 func (s *Store) PutTMPI(ctx context.Context, impi, tmpi string, ttl time.Duration) error {
-	return s.run(ctx, putTMPI, []string{tmpiKey(tmpi), prefix + "tmpi-of:" + impi}, impi, ttl.Milliseconds()).Err()
+	return s.run(ctx, putTMPI, []string{tmpiKey(tmpi), prefix + "tmpi-of:" + ub.FoldIMPI(impi)}, impi, ttl.Milliseconds()).Err()
 }
 
 // IMPI implements bsf.Store.

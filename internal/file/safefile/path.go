@@ -44,6 +44,12 @@ func replaceable(path string) bool {
 	return err != nil || info.Mode().IsRegular() || info.IsDir()
 }
 
+// WouldReplace reports whether Write would put a new file in place of one that exists.
+func WouldReplace(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular() && replaceable(Resolve(path))
+}
+
 // ownDescriptor returns the descriptor of this process that a resolved path names.
 func ownDescriptor(path string) (fd int, ok bool) {
 	match := descriptorPath.FindStringSubmatch(path)

@@ -3,7 +3,6 @@ package hsscmd
 import (
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"strings"
 
@@ -46,8 +45,8 @@ server, and shows the database as of one moment.`,
 		if cli.WantsJSON(cmd) || strings.EqualFold(filepath.Ext(*output), ".json") {
 			write = func(w io.Writer) error { return keyfile.WriteJSON(w, counted, true) }
 		}
-		if *output == "" || *output == "-" || safefile.IsStdout(*output) {
-			return writeToStdout(cmd, write)
+		if *output == "" || cli.IsStdout(*output) {
+			return cli.WriteSecrets(cmd, write)
 		}
 		if err := cli.RefuseOverwrite(*output, []string{db.Name, db.Name + "-wal", db.Name + "-shm"}); err != nil {
 			return err
@@ -64,15 +63,4 @@ server, and shows the database as of one moment.`,
 		})
 	}
 	return cmd
-}
-
-// writeToStdout first hides the file, if a shell has sent the output to one.
-func writeToStdout(cmd *cobra.Command, write func(io.Writer) error) error {
-	if file, ok := cmd.OutOrStdout().(*os.File); ok {
-		if err := safefile.HideOpen(file); err != nil {
-			return cli.BadInput(err)
-		}
-	}
-	cli.MarkEmitted(cmd)
-	return write(cmd.OutOrStdout())
 }

@@ -148,25 +148,29 @@ func (f *populationFlags) fromFile() iter.Seq2[hss.Subscriber, error] {
 
 // write makes a key file, and never replaces one: a network may have been provisioned with it.
 func (f *populationFlags) write(cmd *cobra.Command, path string) error {
-	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
-		return cli.BadInput(fmt.Errorf("--write-keys: %s: %w; its keys would be lost, so choose another name", path, fs.ErrExist))
-	}
 	var result struct {
 		File        string `json:"file"`
 		Subscribers int    `json:"subscribers"`
 	}
 	result.File = path
-	err := safefile.Stream(path, func(w io.Writer) error {
-		return keyfile.WriteCSV(w, func(yield func(keyfile.Record, error) bool) {
-			for s, err := range f.subscribers(cmd.Context()) {
-				result.Subscribers++
-				if !yield(provision.Record(&s), err) {
-					return
-				}
+	records := func(yield func(keyfile.Record, error) bool) {
+		for s, err := range f.subscribers(cmd.Context()) {
+			result.Subscribers++
+			if !yield(provision.Record(&s), err) {
+				return
 			}
-		})
-	})
-	if err != nil {
+		}
+	}
+	asCSV := func(w io.Writer) error { return keyfile.WriteCSV(w, records) }
+	switch {
+	case cli.IsStdout(path) && cli.WantsJSON(cmd):
+		return cli.WriteSecrets(cmd, func(w io.Writer) error { return keyfile.WriteJSON(w, records, true) })
+	case cli.IsStdout(path):
+		return cli.WriteSecrets(cmd, asCSV)
+	case safefile.WouldReplace(path):
+		return cli.BadInput(fmt.Errorf("--write-keys: %s: %w; its keys would be lost, so choose another name", path, fs.ErrExist))
+	}
+	if err := safefile.Stream(path, asCSV); err != nil {
 		return flags.StoreError(err)
 	}
 	return cli.Emit(cmd, result, func(w io.Writer) {

@@ -43,6 +43,7 @@ type Client struct {
 	node   *node
 	config ClientConfig
 	links  []*link
+	window chan struct{} // holds a token for each request in progress
 
 	ctx     context.Context // ends at Close
 	cancel  context.CancelFunc
@@ -69,6 +70,7 @@ func NewClient(app Application, config ClientConfig) (*Client, error) {
 		config.Dial = new(net.Dialer).DialContext
 	}
 	c := &Client{node: newNode(app, config.Host, config.Realm, config.Timeout, config.Logger), config: config}
+	c.window = make(chan struct{}, clientWindow)
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	for _, address := range config.Peers {
 		c.links = append(c.links, c.newLink(address, false))
@@ -109,6 +111,12 @@ func (c *Client) Ready(ctx context.Context) error {
 // answer. A refusal is an *Error. When no peer could serve the request, the
 // error matches ErrUnavailable.
 func (c *Client) Do(ctx context.Context, command uint32, body ...*AVP) (*Message, error) {
+	select {
+	case c.window <- struct{}{}:
+		defer func() { <-c.window }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 	call := call{command: command, sequence: c.node.sequence.Add(1), body: body}
 	answer, err := c.try(ctx, &call, c.links)
 	if e, ok := errors.AsType[*Error](err); ok && answer != nil && e.Code == RedirectIndication && !e.Experimental {

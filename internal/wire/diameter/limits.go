@@ -17,6 +17,9 @@ const (
 	// Above busyInFlight, a connection is read only while it has at most its share pending.
 	busyInFlight    = 2048
 	connectionShare = 8
+	// clientWindow bounds a client's requests in progress. The others wait before their time-out
+	// starts, which would otherwise measure our own queue and take a busy peer for a dead one.
+	clientWindow = 512
 )
 
 var (

@@ -126,3 +126,26 @@ func TestOnePeerCannotTakeEveryPlaceForARequest(t *testing.T) {
 		all.Wait()
 	})
 }
+
+func TestAQueueOfOurOwnRequestsIsNoTimeOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		turn := make(chan struct{}, 1)
+		oneAtATime := func(ctx context.Context, p *Peer, m *Message) (AVPs, error) {
+			turn <- struct{}{}
+			time.Sleep(DefaultTimeout / (2 * clientWindow))
+			<-turn
+			return echo(ctx, p, m)
+		}
+		var n network
+		serve(t, n.listen("a:1"), ServerConfig{}, oneAtATime)
+		c := n.client(t, "a:1")
+		var all sync.WaitGroup
+		for range 3 * clientWindow {
+			all.Go(func() {
+				_, err := c.Do(t.Context(), testCommand)
+				assert.NoError(t, err)
+			})
+		}
+		all.Wait()
+	})
+}

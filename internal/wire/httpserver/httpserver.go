@@ -3,6 +3,7 @@
 //	httpserver.go  time-outs, the number of connections, and the drain
 //	memory.go      the memory of requests that are still arriving
 //	conn.go        the connections that report to it
+//	collector.go   the garbage that evicted requests leave
 //	body.go        a body in reusable blocks
 package httpserver
 

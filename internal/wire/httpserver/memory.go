@@ -119,6 +119,9 @@ func (b *budget) unlock() {
 	victims := b.victims
 	b.victims = nil
 	b.mu.Unlock()
+	if len(victims) > 0 {
+		collector.hurry()
+	}
 	for _, c := range victims {
 		_ = c.Close()
 	}

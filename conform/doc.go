@@ -12,4 +12,7 @@
 //   - judge_aka.go: the answers in the 3G and GSM contexts (TS 31.102 7.1.1.1, 7.1.1.2)
 //   - judge_bootstrap.go: RES', Ks and EF_GBABP (TS 33.220 5.3.2, G.1)
 //   - judge_derivation.go: the NAF keys and EF_GBANL (TS 33.220 G.2, TS 31.102 7.1.1.5)
+//
+// CheckBSF and CheckNAF judge a live server on Ub, Ua and Zn. The files peer_bsf*.go and peer_naf*.go send the
+// requests, and form_ub.go, form_ua.go and form_zn.go judge single messages, of a live peer or a recording.
 package conform

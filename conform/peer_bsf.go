@@ -52,7 +52,7 @@ type BSFConfig struct {
 // CheckBSF plays a UE, and on Zn a NAF, and judges a live BSF with its HSS by every BSF rule.
 //
 // It bootstraps the subscriber several times, sends a few wrong responses with right ones between them,
-// and raises the subscriber's SQN in the HSS by about 50 steps, which a card follows.
+// and raises the subscriber's SQN in the HSS by about 60 steps, which a card follows.
 // A broken rule is a finding. An error means that the check could not start or go on: in the second
 // case the report holds the verdicts so far.
 func CheckBSF(ctx context.Context, config BSFConfig) (PeerReport, error) {

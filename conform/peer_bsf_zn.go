@@ -3,6 +3,7 @@ package conform
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -38,8 +39,15 @@ func (z *znClient) observe(m *decode.Diameter) {
 	}
 }
 
-// ask returns the answer as it was recorded, whatever a NAF would make of it, or nil after a failure.
-func (z *znClient) ask(ctx context.Context, btid gba.BTID, gbaU bool) *decode.Diameter {
+// A znAnswer is an answer as it was recorded, whatever a NAF would make of it.
+type znAnswer struct {
+	*decode.Diameter
+	// unknownBTID says that the result is the dialect's code for that.
+	unknownBTID bool
+}
+
+// ask returns nil after a failure.
+func (z *znClient) ask(ctx context.Context, btid gba.BTID, gbaU bool) *znAnswer {
 	if z.failure != nil {
 		return nil
 	}
@@ -48,8 +56,9 @@ func (z *znClient) ask(ctx context.Context, btid gba.BTID, gbaU bool) *decode.Di
 	answer := z.last.Load()
 	if answer == nil {
 		z.failure = fmt.Errorf("no answer from the BSF on Zn: %w", cmp.Or(context.Cause(ctx), err))
+		return nil
 	}
-	return answer
+	return &znAnswer{answer, errors.Is(err, zn.ErrUnknownBTID)}
 }
 
 func (z *znClient) close() {
@@ -103,9 +112,10 @@ func (r *bsfRun) askForKeys(ctx context.Context) error {
 	return nil
 }
 
-func (r *bsfRun) judgeKeys(answer *decode.Diameter, document ubDocument) {
+func (r *bsfRun) judgeKeys(received *znAnswer, document ubDocument) {
+	answer := received.Diameter
 	result := resultOf(answer)
-	if result == resultUnknownBTID && !r.failed(ruleBSFLifetime) {
+	if received.unknownBTID && !r.failed(ruleBSFLifetime) {
 		r.note(ruleBSFZnKey, evidence.Fail(resultEvidence(answer), fmt.Sprintf("%08x", diameter.Success),
 			"it does not know the B-TID that it has just given out on Ub (result %d)", result))
 	}
@@ -149,12 +159,12 @@ func (r *bsfRun) askForUnknownBTID(ctx context.Context, rand aka.RAND, what stri
 	if answer == nil {
 		return
 	}
-	actual := resultEvidence(answer)
+	actual := resultEvidence(answer.Diameter)
 	expected := fmt.Sprintf("%08x", resultUnknownBTID)
-	switch result := resultOf(answer); {
+	switch result := resultOf(answer.Diameter); {
 	case result == diameter.Success:
 		r.note(ruleBSFZnUnknownBTID, evidence.Fail(actual, expected, "it answers %s with success", what))
-	case result == resultUnknownBTID:
+	case answer.unknownBTID:
 		r.note(ruleBSFZnUnknownBTID, evidence.Pass(actual, "%d to %s", result, what))
 	default:
 		r.note(ruleBSFZnUnknownBTID, evidence.Warn(actual, expected, "%d to %s; only %d tells a NAF to ask for a new bootstrap", result, what, resultUnknownBTID))

@@ -163,11 +163,6 @@ type nafLogin struct {
 	password  []byte
 }
 
-// served reports that the request got past the login. An application's error shows that by its rspauth.
-func (l *nafLogin) served() bool {
-	return l.Succeeded() || l.Status != http.StatusUnauthorized && l.Status != http.StatusForbidden && hasRspAuth(l.HTTP)
-}
-
 // clockMargin keeps an expiry on the same side of now by any NAF's clock.
 const clockMargin = 24 * time.Hour
 

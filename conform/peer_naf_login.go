@@ -11,7 +11,6 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/diagnose/peer"
 	"example.com/gbau/internal/flow/decode"
-	"example.com/gbau/internal/wire/diameter"
 )
 
 const (
@@ -37,7 +36,7 @@ func (r *nafRun) firstLogin(ctx context.Context) error {
 		return nil
 	}
 	asked := r.judgeRequests(history.requests)
-	if !history.answered && !l.served() {
+	if !history.answered && !l.Served() {
 		return fmt.Errorf("gbau cannot serve the NAF's request on Zn, and answers %.300q", r.bsf.lastRefusal())
 	}
 	if asked != r.nafID {
@@ -47,7 +46,7 @@ func (r *nafRun) firstLogin(ctx context.Context) error {
 			return err
 		}
 	}
-	if l.served() {
+	if l.Served() {
 		r.accept(l)
 		return nil
 	}
@@ -59,7 +58,7 @@ func (r *nafRun) awaitZn(ctx context.Context) (*nafLogin, error) {
 	connected := r.bsf.connected
 	for unasked := 0; unasked < maxUnasked; {
 		l, err := r.tryForm(ctx, r.form)
-		if err != nil || l.served() || len(r.bsf.history(l.bootstrap.btid).requests) > 0 {
+		if err != nil || l.Served() || len(r.bsf.history(l.bootstrap.btid).requests) > 0 {
 			return l, err
 		}
 		if connected == nil {
@@ -89,11 +88,10 @@ func (r *nafRun) neverAsked(last *nafLogin) error {
 
 // judgeRequests returns the NAF_Id that the NAF uses. It may ask for others beside the right one.
 func (r *nafRun) judgeRequests(requests []*decode.Diameter) gba.NAFID {
-	idOf := func(m *decode.Diameter) gba.NAFID { return gba.NAFID(m.AVP(diameter.NAFID)) }
 	_, protocol, _ := r.nafID.Split()
 	// A UE takes the name from the realm or from its URL. They differ only if the realm is wrong or spelt otherwise.
 	for _, right := range []gba.NAFID{r.nafID, r.config.Dialect.NAFID(r.client.URL.Hostname(), protocol)} {
-		i := slices.IndexFunc(requests, func(m *decode.Diameter) bool { return idOf(m) == right })
+		i := slices.IndexFunc(requests, func(m *decode.Diameter) bool { return askedNAFID(m) == right })
 		if i >= 0 && (right == r.nafID || !isAddress(r.client.URL.Hostname())) {
 			r.note(ruleNAFID, judgeNAFID(requests[i], right))
 			return right
@@ -104,7 +102,7 @@ func (r *nafRun) judgeRequests(requests []*decode.Diameter) gba.NAFID {
 	} else {
 		r.note(ruleNAFID, judgeNAFID(requests[0], r.nafID))
 	}
-	return idOf(requests[0])
+	return askedNAFID(requests[0])
 }
 
 func (r *nafRun) accept(l *nafLogin) {
@@ -120,7 +118,7 @@ func (r *nafRun) examineRefusal(ctx context.Context, right *nafLogin) error {
 		return err
 	}
 	differs := func(l *nafLogin) bool { return l.Status != wrong.Status && l.Status != http.StatusUnauthorized }
-	if differs(right) && !wrong.served() {
+	if differs(right) && !wrong.Served() {
 		r.accept(right)
 		return nil
 	}
@@ -129,7 +127,7 @@ func (r *nafRun) examineRefusal(ctx context.Context, right *nafLogin) error {
 		if err != nil {
 			return err
 		}
-		if l.served() || differs(l) && l.Status == http.StatusNotFound {
+		if l.Served() || differs(l) && l.Status == http.StatusNotFound {
 			r.note(ruleNAFAccepts, evidence.Fail(evidence.StartLine(l.HTTP), "a refusal, such as 401 or 403",
 				"it refuses %s, which its realm asks for, and accepts %s", r.form.Name, form.Name))
 			r.form = form

@@ -15,10 +15,10 @@ var acceptsAnyKey = evidence.Skip("it accepts any password")
 
 // judgeRefusal takes an error for a refusal only if a right login does not get the same.
 func (r *nafRun) judgeRefusal(l *nafLogin, what string) evidence.Judgement {
-	if !l.served() && l.Status == r.accepted.Status {
+	if !l.Served() && l.Status == r.accepted.Status {
 		return evidence.Skip("it answers %d to %s and to a right login alike: use a URL that succeeds", l.Status, what)
 	}
-	return judgeRefusal(l.Response, l.served(), what)
+	return judgeRefusal(l.Response, l.Served(), what)
 }
 
 // replay sends the accepted request again, with the same nonce and count.
@@ -89,7 +89,7 @@ func (r *nafRun) checkIntegrity(ctx context.Context) error {
 	switch {
 	case err != nil:
 		return err
-	case l.served() || l.Status == r.accepted.Status:
+	case l.Served() || l.Status == r.accepted.Status:
 		r.note(ruleNAFRspAuth, judgeUaRspAuth(l.HTTP, l.password, l.TLS != nil))
 		return r.addBody(ctx, b, login)
 	case l.Unavailable():
@@ -109,7 +109,7 @@ func (r *nafRun) addBody(ctx context.Context, b madeUpBootstrap, login peer.Logi
 	if err != nil {
 		return err
 	}
-	if l.served() || isLoginRefusal(l.Status) {
+	if l.Served() || isLoginRefusal(l.Status) {
 		r.note(ruleNAFAuthInt, r.judgeRefusal(l, what))
 		return nil
 	}
@@ -118,7 +118,7 @@ func (r *nafRun) addBody(ctx context.Context, b madeUpBootstrap, login peer.Logi
 	if err != nil {
 		return err
 	}
-	if l.served() {
+	if l.Served() {
 		r.note(ruleNAFAuthInt, evidence.Warn(evidence.StartLine(l.HTTP), "a refusal, such as 401 or 403",
 			"it takes no POST here, and serves a GET with %s; it may drop that body unread", what))
 		return nil
@@ -157,7 +157,7 @@ func (r *nafRun) sendExpiredKey(ctx context.Context) error {
 
 // judgeAfterZn passes a refusal only if the NAF had the BSF's answer to refuse by.
 func (r *nafRun) judgeAfterZn(l *nafLogin, what string) evidence.Judgement {
-	if !l.served() && !r.bsf.history(l.bootstrap.btid).answered {
+	if !l.Served() && !r.bsf.history(l.bootstrap.btid).answered {
 		return evidence.Skip("it refuses %s without asking on Zn", what)
 	}
 	return r.judgeRefusal(l, what)

@@ -19,6 +19,7 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"example.com/gbau/internal/flow/decode"
@@ -79,6 +80,12 @@ type Response struct {
 
 // Succeeded reports a status of 2xx.
 func (r *Response) Succeeded() bool { return r.Status/100 == 2 }
+
+// Served reports that a request on Ua got past the login. An application's error shows that by its rspauth.
+func (r *Response) Served() bool {
+	refused := r.Status == http.StatusUnauthorized || r.Status == http.StatusForbidden
+	return r.Succeeded() || !refused && strings.Contains(r.Header.Get("Authentication-Info"), "rspauth")
+}
 
 // Unavailable reports a status that says "not now", and so nothing about the request.
 func (r *Response) Unavailable() bool {

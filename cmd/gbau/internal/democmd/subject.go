@@ -50,6 +50,7 @@ func (f *demoFlags) subject(cmd *cobra.Command, rec *recording.Recording) (*demo
 	if cmd.Flags().Changed("mask") || cmd.Flags().Changed("uicc") {
 		return nil, cli.BadInput(errors.New("--mask and --uicc shape the demo's own card: with --card they are found out"))
 	}
+	f.keys.DefaultToCardFile(&f.card)
 	if !f.keys.Given() {
 		return nil, cli.BadInput(flags.ErrNoKeys)
 	}

@@ -35,7 +35,8 @@ func NewCheck() *cobra.Command {
 		Use:   "check",
 		Short: "Say whether a card does AKA and GBA_U as specified, and why not",
 		Long: `Judge a card's USIM and ISIM by the rules of AKA and GBA_U, with values that
-are computed from its keys. Without keys, run the few checks that need none.
+are computed from its keys. A card file supplies its own. Without keys, run the
+few checks that need none.
 
 The check resets the card. With keys it replaces the stored Ks, takes records of
 EF_GBANL, and advances the SQN by a few steps. It tries no PIN but yours, and
@@ -71,6 +72,7 @@ give 0, unless --strict is set.`,
 	cmd.Flags().BoolVar(&f.batch, "batch", false, "check each card that is put in, until Ctrl-C")
 	cmd.Flags().IntVar(&f.count, "count", 0, "end the batch after `N` different cards")
 	cmd.Flags().StringVar(&f.directory, "reports", "", "write a page for each card of the batch, index.html and summary.csv to `DIR`")
+	cmd.AddCommand(newCheckBSF(), newCheckNAF())
 	return cmd
 }
 
@@ -91,6 +93,7 @@ func (f *checkFlags) run(cmd *cobra.Command) error {
 	if f.batch {
 		return f.runBatch(cmd)
 	}
+	f.keys.DefaultToCardFile(&f.card)
 	return f.runOnce(cmd)
 }
 

@@ -68,7 +68,10 @@ func (f *ueFlags) adviceFor(err error) advice {
 	const again = "run this again with --trace"
 	if mac, ok := errors.AsType[*terminal.MACError](err); ok {
 		explain := fmt.Sprintf("gbau explain %s --rand %x --autn %x --uicc %s", keysPlaceholder, mac.RAND[:], mac.AUTN[:], mac.Mode)
-		return advice{causes: f.macCauses(mac.Mode), commands: []string{explain, check}}
+		return advice{causes: f.macCauses(mac.Mode), commands: append(f.withKeys(), explain, check)}
+	}
+	if refused, ok := errors.AsType[*refusedLogin](err); ok {
+		return loginAdvice(refused)
 	}
 	if stale, ok := errors.AsType[*terminal.SyncError](err); ok {
 		return advice{causes: []string{
@@ -79,7 +82,7 @@ func (f *ueFlags) adviceFor(err error) advice {
 	}
 	refusal, fromBSF := errors.AsType[*ue.BSFError](err)
 	if fromBSF && refusal.Unwrap() == nil {
-		return refusalAdvice(refusal, info, check, again)
+		return refusalAdvice(refusal, info, check)
 	}
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	request, unanswered := errors.AsType[*url.Error](err)
@@ -151,7 +154,26 @@ func (f *ueFlags) macCauses(mode gba.Mode) []string {
 	return append(causes, "the BSF sent a masked challenge, since the subscriber is GBA_U there, and this card does only GBA_ME")
 }
 
-func refusalAdvice(refusal *ue.BSFError, info, check, again string) advice {
+// withKeys is the first thing to try for a user who has given none.
+func (f *ueFlags) withKeys() []string {
+	if f.keys == nil || f.keys.Given() {
+		return nil
+	}
+	return []string{"run this again with --keys FILE, or with " + keysPlaceholder}
+}
+
+func loginAdvice(refused *refusedLogin) advice {
+	if refused.response.StatusCode != http.StatusUnauthorized {
+		return advice{}
+	}
+	return advice{causes: []string{
+		fmt.Sprintf("the NAF asks another BSF than the one that gave out %s", refused.login.BTID),
+		"the NAF uses another Ua protocol identifier, as behind a TLS terminator: --ua sets ours",
+		"the NAF speaks the other dialect (--dialect)",
+	}, commands: []string{"gbau check naf " + shellWord(refused.response.Request.URL.Redacted()) + " --zn ADDRESS"}}
+}
+
+func refusalAdvice(refusal *ue.BSFError, info, check string) advice {
 	switch {
 	case refusal.StatusCode >= http.StatusInternalServerError:
 		return advice{causes: []string{"the BSF cannot reach its HSS or its store", "the BSF is overloaded"}, commands: []string{"read the BSF's log"}}
@@ -160,7 +182,7 @@ func refusalAdvice(refusal *ue.BSFError, info, check, again string) advice {
 			"only one side flips the last bit of RES, as GBA_U asks",
 			"the card's RES is shorter or longer than the HSS's",
 			"the BSF takes RES as hex text, or cuts it at a zero byte",
-		}, commands: []string{check, again + ", and give the Digest headers to gbau explain"}}
+		}, commands: []string{check, "gbau check bsf URL --imsi IMSI " + keysPlaceholder}}
 	}
 	return advice{causes: []string{
 		"the HSS does not know the IMPI, or knows it with another MNC length or only for the other application (--app)",

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -25,6 +26,9 @@ type ueFlags struct {
 	config  ue.Config
 	http    flags.HTTPClient
 	timeout time.Duration
+	// keys only explain a failure. A UE that contacts no server has none.
+	keys     *flags.Keys
+	noTrials bool
 }
 
 // addOffline adds the flags of a UE that contacts no server.
@@ -40,6 +44,8 @@ func (f *ueFlags) add(cmd *cobra.Command) {
 	set := cmd.Flags()
 	set.StringVar(&f.config.BSF, "bsf", "", "the BSF's `URL`; the default is the home network's, named by the card")
 	f.http.Add(cmd)
+	f.keys = flags.AddKeys(cmd)
+	set.BoolVar(&f.noTrials, "no-trials", false, "after a refusal, try no known mistakes on the server")
 	set.DurationVar(&f.timeout, "timeout", f.timeout, "give up after this `time`")
 	set.BoolVar(&f.config.NoGBAU, "no-gba-u", false, "use GBA_ME even if the card announces GBA_U")
 	set.BoolVar(&f.config.NoTMPI, "no-tmpi", false, "always send the IMPI, never a temporary identity")
@@ -53,10 +59,12 @@ type ueRun struct {
 	transport *http.Transport // follows --resolve and --cacert; not recorded
 	rec       *recording.Recording
 
-	flags  *ueFlags
-	card   *flags.OpenedCard
-	cancel context.CancelFunc
-	stderr io.Writer
+	cmd     *cobra.Command
+	witness *ubWitness
+	flags   *ueFlags
+	card    *flags.OpenedCard
+	cancel  context.CancelFunc
+	stderr  io.Writer
 	// settled is set once there is nothing more to say about the choice of application.
 	settled bool
 }
@@ -66,11 +74,14 @@ func (f *ueFlags) start(cmd *cobra.Command) (*ueRun, error) {
 	if f.timeout <= 0 {
 		return nil, cli.BadInput(errors.New("--timeout must be above zero"))
 	}
+	if err := f.checkKeys(cmd); err != nil {
+		return nil, err
+	}
 	transport, err := f.http.NewTransport()
 	if err != nil {
 		return nil, cli.BadInput(err)
 	}
-	r := &ueRun{flags: f, transport: transport, stderr: cmd.ErrOrStderr(), settled: f.card.AppGiven() || f.config.NoGBAU}
+	r := &ueRun{cmd: cmd, flags: f, transport: transport, stderr: cmd.ErrOrStderr(), settled: f.card.AppGiven() || f.config.NoGBAU}
 	r.card, err = f.card.Open()
 	if err != nil {
 		return nil, err
@@ -86,7 +97,8 @@ func (f *ueFlags) start(cmd *cobra.Command) (*ueRun, error) {
 	config.Application = onCard.Application
 	config.PIN = onCard.PIN
 	config.LastPINTry = onCard.LastPINTry
-	config.Transport = r.rec.HTTP(transport)
+	r.witness = &ubWitness{RoundTripper: r.rec.HTTP(transport)}
+	config.Transport = r.witness
 	r.ue, err = ue.New(r.rec.Card(r.card.Link), config)
 	if err != nil {
 		err = cli.BadInput(err)
@@ -94,6 +106,19 @@ func (f *ueFlags) start(cmd *cobra.Command) (*ueRun, error) {
 		return nil, err
 	}
 	return r, nil
+}
+
+// checkKeys refuses a mistyped key or a missing key file before the card is touched.
+func (f *ueFlags) checkKeys(cmd *cobra.Command) error {
+	if cmd.Flags().Changed("keys") {
+		_, err := os.Stat(f.keys.File)
+		return cli.BadInput(err)
+	}
+	if cmd.Flags().Changed("k") {
+		_, err := f.keys.Lookup("", "")
+		return err
+	}
+	return nil
 }
 
 // onlyISIMHasGBAU looks at the other application if the USIM was taken by default, and says yes once.
@@ -107,15 +132,15 @@ func (r *ueRun) onlyISIMHasGBAU(usimLacksIt bool) bool {
 	return (usimLacksIt || !terminal.AnnouncesGBAU(link, gba.USIM)) && terminal.AnnouncesGBAU(link, gba.ISIM)
 }
 
-// finish closes everything, and adds the likely causes to a failure.
+// finish closes everything, and adds the cause to a failure.
 func (r *ueRun) finish(err *error) {
 	_, lost := errors.AsType[*terminal.LinkError](*err)
 	useISIM := !lost && r.ctx.Err() == nil && r.onlyISIMHasGBAU(errors.Is(*err, terminal.ErrNoGBAU))
 	r.cancel()
-	r.transport.CloseIdleConnections()
 	if *err != nil {
-		*err = r.flags.advise(*err)
+		*err = r.explainFailure(*err)
 	}
+	r.transport.CloseIdleConnections()
 	switch {
 	case useISIM && (*err == nil || errors.Is(*err, cli.ErrReported)):
 		fmt.Fprintln(r.stderr, "warning:", onlyOnISIM)

@@ -60,7 +60,7 @@ func (f *getFlags) report(cmd *cobra.Command, response *http.Response) error {
 
 	switch {
 	case failed:
-		return httpFailure(response, login, loggedIn)
+		return f.httpFailure(response, login, loggedIn)
 	case !loggedIn:
 		fmt.Fprintln(cmd.ErrOrStderr(), "warning: the server asked for no login, so GBA was not used")
 	case !login.Verified:
@@ -103,19 +103,17 @@ func printBody(w io.Writer, body []byte) {
 	}
 }
 
-func httpFailure(response *http.Response, login ue.Login, loggedIn bool) error {
+func (f *getFlags) httpFailure(response *http.Response, login ue.Login, loggedIn bool) error {
 	status := fmt.Sprintf("the server answers %d %s", response.StatusCode, http.StatusText(response.StatusCode))
 	switch {
 	case login.Verified:
 		return fmt.Errorf("%s, having accepted the login", status)
+	case loggedIn && response.StatusCode == http.StatusForbidden:
+		return &refusedLogin{errors.New(status), response, login, f.uicc}
 	case response.StatusCode != http.StatusUnauthorized:
 		return errors.New(status)
 	case loggedIn:
-		return fmt.Errorf(`%s to the key for %v, after a new bootstrap too
-Likely causes:
-  - the NAF asks another BSF than the one that gave out %s
-  - the NAF uses another Ua protocol identifier, as behind a TLS terminator: --ua sets ours
-  - the NAF speaks the other dialect (--dialect)`, status, login.NAFID, login.BTID)
+		return &refusedLogin{fmt.Errorf("%s to the key for %v, after a new bootstrap too", status, login.NAFID), response, login, f.uicc}
 	case response.Request.Response != nil:
 		return fmt.Errorf("%s after a redirect, and another host gets no login: ask for %s itself", status, response.Request.URL)
 	}

@@ -95,11 +95,11 @@ func checkShownCommands(t *testing.T, text string) {
 		}
 		cmd.InitDefaultHelpFlag()
 		cmd.InitDefaultVersionFlag()
-		for _, word := range rest {
+		for i, word := range rest {
 			if name, isFlag := strings.CutPrefix(word, "--"); isFlag {
 				name, _, _ = strings.Cut(name, "=")
 				assert.NotNil(t, cmd.Flag(name), "--%s in %s", name, shown[0])
-			} else {
+			} else if i == 0 || !strings.HasPrefix(rest[i-1], "--") {
 				assert.False(t, cmd.HasSubCommands(), "%s in %s", word, shown[0])
 			}
 		}

@@ -10,5 +10,5 @@
 //   - keys.go: NAF keys (TS 33.220 4.5.3, 5.3.3); session.go: how long they last (TS 33.220 4.4.11)
 //   - tmpi.go: the temporary identity (TS 33.220 4.4.13, B.4)
 //   - ua*.go: HTTP Digest on Ua (TS 24.109 5.2, 5.3.2.1)
-//   - enrol.go: subscriber certificates (TS 24.109 6.2.1, 6.3.1)
+//   - enrol.go: subscriber certificates (TS 24.109 6.2.1, 6.3.1); enrol_cmp.go: by CMP (the 2003 draft on them, A.4.1.2)
 package ue

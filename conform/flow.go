@@ -7,6 +7,7 @@ import (
 	"io"
 
 	"example.com/gbau/aka"
+	"example.com/gbau/conform/internal/evidence"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/flow/decode"
 	"example.com/gbau/internal/flow/record"
@@ -24,6 +25,8 @@ type TraceConfig struct {
 	Dialect gba.Dialect
 	// ShowKeys puts keys into findings in the clear.
 	ShowKeys bool
+	// OnFinding, if set, hears of each warning and failure as it is found.
+	OnFinding func(Finding)
 }
 
 // KeyFit says whether the keys are those of the card in a recording.
@@ -54,6 +57,8 @@ type TraceReport struct {
 	Mask *gba.Mask `json:"mask,omitempty"`
 	// Bootstrapped is set if the recording holds a GBA bootstrap that was not refused.
 	Bootstrapped bool `json:"bootstrapped"`
+	// LoggedIn is set if a NAF took a key.
+	LoggedIn bool `json:"logged_in"`
 	// Findings has every rule that a recording can show, skipped if this one does not.
 	Findings []Finding `json:"findings"`
 	// Unreadable lists the first 1000 of UnreadableCount.
@@ -71,9 +76,17 @@ func Trace(recording io.Reader, config TraceConfig) (TraceReport, error) {
 	if err != nil {
 		return TraceReport{}, err
 	}
+	return j.finish(), j.mostlyUnread()
+}
+
+// finish judges what was held back, and returns the report.
+func (j *flowJudge) finish() TraceReport {
 	j.decoder.Flush()
-	j.report.Findings = j.ledger.findings(j.source.Unit, config.ShowKeys)
-	return j.report, j.mostlyUnread()
+	if w := j.terminal.storing; w != nil && w.isWhole() {
+		j.judgeStored()
+	}
+	j.report.Findings = j.ledger.findings(j.source.Unit, j.config.ShowKeys)
+	return j.report
 }
 
 // A flowJudge applies the rules to one exchange after another.
@@ -94,6 +107,7 @@ type flowJudge struct {
 	x            *decode.Exchange
 
 	bootstraps ubRuns
+	terminal   terminalState
 }
 
 func newFlowJudge(config TraceConfig) *flowJudge {
@@ -106,10 +120,19 @@ func newFlowJudge(config TraceConfig) *flowJudge {
 		OnHTTP:     j.httpMessage,
 		OnDiameter: j.diameterMessage,
 	}
+	if config.OnFinding != nil {
+		j.ledger.onKept = j.announce
+	}
 	j.ledger.expect(recordedCardRules...)
 	j.ledger.expect(recordedTerminalRules...)
 	j.useKeys(config.Keys)
 	return j
+}
+
+func (j *flowJudge) announce(key ledgerKey, judgement evidence.Judgement) {
+	f := key.id.Rule().finding(judgement, j.config.ShowKeys)
+	f.Application = key.application
+	j.config.OnFinding(f)
 }
 
 // A flowKey names an application, or stands for whatever is on a channel when the recording does not show what is.
@@ -136,6 +159,10 @@ func (j *flowJudge) Event(e record.Event) {
 	case record.Reset:
 		j.report.ATR = cmp.Or(hex.EncodeToString(e.Data), j.report.ATR)
 	}
+	if e.Kind == record.Gap || e.Kind == record.APDU && e.Response == nil {
+		j.terminal.lossy = true
+		j.terminal.storing = nil
+	}
 	j.decoder.Event(e)
 }
 
@@ -147,6 +174,7 @@ func (j *flowJudge) exchange(x *decode.Exchange) {
 	}
 	switch x.INS {
 	case uicc.InsAuthenticate:
+		j.judgeStored()
 		j.authenticate(j.state(true))
 	case uicc.InsSelect:
 		j.selected(j.state(false))

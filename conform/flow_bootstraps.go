@@ -22,9 +22,12 @@ type ubRun struct {
 	params    digest.Challenge
 	autn      aka.AUTN // as sent on Ub
 	username  string   // that asked for the challenge
+	repeated  bool     // an earlier challenge had the same RAND
 
 	success *decode.HTTP // the BSF's 200
 	info    ub.Info      // zero if its body cannot be read
+
+	me terminalRun
 }
 
 // A zhVector is an authentication vector as the HSS sent it.
@@ -41,6 +44,7 @@ type ubRuns struct {
 	byRAND  recent.Map[aka.RAND, *ubRun]
 	byNonce recent.Map[string, *ubRun]
 	byBTID  recent.Map[gba.BTID, *ubRun]
+	last    *ubRun // that the BSF sent
 }
 
 func (r *ubRuns) followDiameter(m *decode.Diameter) {
@@ -57,6 +61,7 @@ func (r *ubRuns) followDiameter(m *decode.Diameter) {
 		v.impi = string(m.Answers.AVP(diameter.UserName))
 	}
 	run := &ubRun{rand: aka.RAND(challenge), vector: v}
+	run.repeated = r.byRAND.Get(run.rand) != nil
 	r.byRAND.Put(run.rand, run)
 }
 
@@ -82,7 +87,9 @@ func (r *ubRuns) challenged(m *decode.HTTP) {
 	run := &ubRun{rand: rand, challenge: m, params: params, autn: autn, username: credentialsOf(m.Request).Username}
 	if known := r.byRAND.Get(rand); known != nil {
 		run.vector = known.vector
+		run.repeated = known.repeated || known.challenge != nil
 	}
+	r.last = run
 	r.byRAND.Put(rand, run)
 	r.byNonce.Put(params.Nonce, run)
 }

@@ -56,6 +56,7 @@ func (j *flowJudge) authenticate(s *flowState) {
 	case err != nil:
 	case c.Kind == uicc.AuthDerivation:
 		j.judgeDerivationTiming(s)
+		j.judgeDerivationInput(s, c)
 		j.judgeDerivation(s, c)
 	case c.Kind.Context().Challenge:
 		j.judgeChallenge(s, c)
@@ -86,6 +87,7 @@ func (j *flowJudge) judgeChallenge(s *flowState, command uicc.AuthCommand) {
 		c.stale = c.answer.AUTS != nil
 	}
 	j.verify(s, c)
+	j.judgeRelay(s, c)
 	if c.Kind == uicc.AuthAKA {
 		j.judgeOrdinaryContext(s, c.masked)
 	} else {
@@ -213,7 +215,9 @@ func (j *flowJudge) remember(s *flowState, c *flowChallenge) {
 		if old := s.bootstrap; old != nil && old.seen && old.rand != rand {
 			b.previous = &old.rand
 		}
-		j.report.Bootstrapped = j.report.Bootstrapped || x.Accepted() || j.source.CommandsOnly
+		if run := j.bootstraps.byRAND.Get(rand); run == nil || run.challenge == nil { // or else the BSF has the last word
+			j.report.Bootstrapped = j.report.Bootstrapped || x.Accepted() || j.source.CommandsOnly
+		}
 		s.bootstrap = b
 		s.lastRAND = &b.rand
 		s.ordinary = nil

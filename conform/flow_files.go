@@ -7,6 +7,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
+	"example.com/gbau/gba"
 	"example.com/gbau/internal/flow/decode"
 	"example.com/gbau/internal/sim/uicc"
 )
@@ -76,6 +77,16 @@ func (j *flowJudge) readBinary(s *flowState) {
 	case x.File == uicc.ISIMIMPI && x.Offset() == 0:
 		impi, _ := uicc.ParseText(x.Data) // without it, keys cannot be verified
 		s.impi = string(impi)
+	case x.File == uicc.USIMIMSI && x.Offset() == 0:
+		imsi, _ := uicc.ParseIMSI(x.Data) // it stays unknown, then
+		s.imsi = gba.IMSI(imsi)
+	case x.File == uicc.USIMAD && x.Offset() == 0:
+		if length, ok := uicc.MNCLength(x.Data); ok {
+			s.mncLength = length
+		}
+	}
+	if j.x.Probe {
+		s.surveyed = s.cardFacts
 	}
 }
 
@@ -167,6 +178,7 @@ func (j *flowJudge) updateBinary() {
 		s.written.write(x.Offset(), x.Sent)
 		s.written.checked = s.written.checked && x.Answered()
 		j.judgeWrite(s)
+		j.followWrite(s)
 	case x.File == nil && (x.FID == 0 || x.Dir == nil):
 		j.state(true).invalidate() // it may have been EF_GBABP
 	case x.App != nil && x.File == x.App.ServiceTable:

@@ -26,6 +26,7 @@ var recordedCardRules = []RuleID{
 // recordedTerminalRules are the terminal's rules that APDUs alone can show.
 var recordedTerminalRules = []RuleID{
 	ruleMEGBAContext, ruleMEOrdinaryContext, ruleMECommandFormat, ruleMEStoresBTID, ruleMEKeepsRAND, ruleMELifetime,
+	ruleMENAFID,
 }
 
 // A flowLedger folds any number of judgements into a few findings: for each
@@ -33,6 +34,8 @@ var recordedTerminalRules = []RuleID{
 type flowLedger struct {
 	entries  map[ledgerKey]*ledgerEntry
 	expected map[RuleID]bool
+	// onKept hears of each warning and failure that will be reported.
+	onKept func(ledgerKey, evidence.Judgement)
 }
 
 // expect has the rules reported as skipped, if nothing puts them to the test.
@@ -57,22 +60,42 @@ type ledgerEntry struct {
 
 // add notes a judgement on the application that x went to. A network message has no x.
 func (l *flowLedger) add(x *decode.Exchange, id RuleID, judgement evidence.Judgement) {
-	key := ledgerKey{id: id}
-	if x != nil && x.App != nil {
-		key.application = strings.ToLower(x.App.Name)
-	}
+	key := keyOf(x, id)
 	if l.entries == nil {
 		l.entries = map[ledgerKey]*ledgerEntry{}
 	}
 	switch entry := l.entries[key]; {
 	case entry == nil || judgement.Grade() > entry.kept[0].Grade():
 		l.entries[key] = &ledgerEntry{kept: []evidence.Judgement{judgement}, count: 1}
+		l.announce(key, judgement)
 	case judgement.Grade() == entry.kept[0].Grade():
 		entry.count++
 		if judgement.Grade() == evidence.Failed && entry.count <= maxOccurrences {
 			entry.kept = append(entry.kept, judgement)
+			l.announce(key, judgement)
 		}
 	}
+}
+
+func (l *flowLedger) announce(key ledgerKey, judgement evidence.Judgement) {
+	if l.onKept != nil && judgement.Grade() >= evidence.Warned {
+		l.onKept(key, judgement)
+	}
+}
+
+// hasFailed reports whether an exchange has already been found to break a rule.
+func (l *flowLedger) hasFailed(id RuleID, x *decode.Exchange) bool {
+	entry := l.entries[keyOf(x, id)]
+	return entry != nil && slices.ContainsFunc(entry.kept, func(j evidence.Judgement) bool {
+		return j.Grade() == evidence.Failed && j.Proof().Exchange() == x.Number
+	})
+}
+
+func keyOf(x *decode.Exchange, id RuleID) ledgerKey {
+	if x == nil || x.App == nil {
+		return ledgerKey{id: id}
+	}
+	return ledgerKey{id, strings.ToLower(x.App.Name)}
 }
 
 // findings lists them side by side. Unit is "line" or "packet".
@@ -81,6 +104,14 @@ func (l *flowLedger) findings(unit string, showKeys bool) []Finding {
 	for key, entry := range l.entries {
 		all = append(all, entry.findings(key, unit, showKeys)...)
 	}
+	// A rule that spans interfaces may be skipped on one, and judged on another.
+	judged := map[RuleID]bool{}
+	for _, f := range all {
+		judged[f.ID] = judged[f.ID] || f.Verdict != Skip
+	}
+	all = slices.DeleteFunc(all, func(f Finding) bool {
+		return f.Verdict == Skip && judged[f.ID] && (f.ID == ruleMENAFID || slices.Contains(networkTerminalRules, f.ID))
+	})
 	for _, rule := range catalogue {
 		if l.expected[rule.ID] && !slices.ContainsFunc(all, func(f Finding) bool { return f.ID == rule.ID }) {
 			all = append(all, rule.finding(evidence.Skip("nothing in the recording puts this to the test"), false))
@@ -110,11 +141,16 @@ func (e *ledgerEntry) findings(key ledgerKey, unit string, showKeys bool) []Find
 }
 
 // note records a judgement that the present exchange brought about.
-func (j *flowJudge) note(id RuleID, judgement evidence.Judgement) {
-	if j.x.Probe && id.Rule().Side == SideME {
+func (j *flowJudge) note(id RuleID, judgement evidence.Judgement) { j.noteExchange(j.x, id, judgement) }
+
+func (j *flowJudge) noteExchange(x *decode.Exchange, id RuleID, judgement evidence.Judgement) {
+	if judgement.Grade() == evidence.Failed && id.Rule().Side == SideCard {
+		j.terminal.cardFault = true
+	}
+	if x.Probe && id.Rule().Side == SideME {
 		judgement = evidence.Skip("the commands are gbau's own probes of the card")
 	}
-	j.ledger.add(j.x, id, judgement)
+	j.ledger.add(x, id, judgement)
 }
 
 // pass takes for proof what the rule's side sent in the present exchange.

@@ -21,17 +21,28 @@ type flowState struct {
 	accepted []acceptedChallenge
 	lastRAND *aka.RAND // of the Ks that the card probably has
 
+	// surveyed is what gbau read itself before it gave the card to a terminal, so that it stays the same card.
+	surveyed cardFacts
+
 	sessionState
+}
+
+// cardFacts are what an application's files say of it.
+type cardFacts struct {
+	gbaOn     bool   // by the service table
+	impi      string // of an ISIM
+	imsi      gba.IMSI
+	mncLength int // 0 if it is not known
 }
 
 // sessionState is the part that a reset or a gap takes away.
 type sessionState struct {
-	gbaOn, gbaOff bool // what the service table says; neither if it was not read
-	impi          string
-	sizes         map[*uicc.File]uicc.FCP
-	masks         map[gba.Mask]bool // that the card has accepted
-	keysProven    bool              // the card itself has shown that it holds the keys
-	highestSQN    aka.SQN
+	cardFacts
+	gbaOff     bool // neither this nor gbaOn, if the service table was not read
+	sizes      map[*uicc.File]uicc.FCP
+	masks      map[gba.Mask]bool // that the card has accepted
+	keysProven bool              // the card itself has shown that it holds the keys
+	highestSQN aka.SQN
 	// forgedRefusal is a pass that waits for proof that the keys, and not the challenge, are right.
 	forgedRefusal *decode.Exchange
 
@@ -52,7 +63,7 @@ type sessionState struct {
 	listed     map[int]gba.NAFID // the NAF_Ids in the records of EF_GBANL read since the last derivation
 }
 
-func (s *flowState) invalidate() { s.sessionState = sessionState{} }
+func (s *flowState) invalidate() { s.sessionState = sessionState{cardFacts: s.surveyed} }
 
 type acceptedChallenge struct {
 	rand  aka.RAND

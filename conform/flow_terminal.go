@@ -5,12 +5,12 @@ import (
 	"cmp"
 	"encoding/hex"
 	"fmt"
-	"net/http"
 	"time"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/sim/uicc"
+	"example.com/gbau/internal/wire/dialects"
 )
 
 // judgeGBACommand judges the sending of a command in the GBA context. TS 33.220 G; TS 31.102 7.1.2.3, 7.1.2.4.
@@ -70,11 +70,12 @@ func (j *flowJudge) judgeWrite(s *flowState) {
 	}
 	named, usual := gba.BTID(btid).RAND()
 	switch {
+	case dialects.Of(j.config.Dialect).NoGBAU:
 	case usual && s.ordinary != nil && named == *s.ordinary:
 		j.flag(ruleMEGBAContext, s.gbaOn, "..880084", commandHeader(s.lastAKA),
 			"the terminal sends a challenge in the ordinary context and stores its B-TID in exchange %d, so Ks left the card", j.x.Number)
 	case b == nil:
-	case usual && named != b.rand:
+	case usual && named != b.rand && !j.isBTIDOf(b.rand, gba.BTID(btid)):
 		j.flag(ruleMEKeepsRAND, b.seen, hex.EncodeToString([]byte(gba.NewBTID(b.rand, ""))), j.command().Only(btid[:bytes.IndexByte(btid, '@')+1]),
 			"the B-TID %q names another RAND than that of the last bootstrap", btid)
 	case !b.overwritten:
@@ -84,6 +85,12 @@ func (j *flowJudge) judgeWrite(s *flowState) {
 		b.stored = true
 		j.pass(ruleMEStoresBTID, "B-TID %q and lifetime %q are written", btid, lifetime)
 	}
+}
+
+// isBTIDOf reports whether the BSF was seen to give this B-TID to the bootstrap.
+func (j *flowJudge) isBTIDOf(rand aka.RAND, btid gba.BTID) bool {
+	run := j.bootstraps.byBTID.Get(btid)
+	return run != nil && run.rand == rand
 }
 
 func (j *flowJudge) judgeRANDKept(b *flowBootstrap) {
@@ -148,18 +155,6 @@ func (j *flowJudge) judgeUnstored(s *flowState, b *flowBootstrap) {
 		detail += ", but " + excuse
 	}
 	j.flag(ruleMEStoresBTID, excuse == "", "..d60011 LV(B-TID) LV(lifetime)", j.command(), "%s", detail)
-}
-
-// parseLifetime reads the BSF's text. A time without a zone gets the benefit of the latest one.
-func parseLifetime(s string) (time.Time, bool) {
-	if t, err := time.Parse(time.RFC3339, s); err == nil {
-		return t, true
-	}
-	if t, err := http.ParseTime(s); err == nil {
-		return t, true
-	}
-	t, err := time.Parse(time.RFC3339, s+"-12:00")
-	return t, err == nil
 }
 
 // overlap cuts the longer of two slices to the length of the other.

@@ -307,10 +307,10 @@ func TestTraceRules(t *testing.T) {
 		})
 	}
 	for _, f := range judgeRecording(t, []byte("00a4000c"), conform.TraceConfig{}).Findings {
-		assert.Contains(t, broken, string(f.ID), "no recording breaks this rule")
+		assert.True(t, slices.Contains(broken, string(f.ID)) || breaksRule(f.ID), "no recording breaks %s", f.ID)
 	}
 	for _, rule := range conform.Rules() {
-		if rule.Side == conform.SideME {
+		if rule.Side == conform.SideME && !breaksRule(rule.ID) {
 			assert.True(t, slices.ContainsFunc(flowCases(t), func(c flowCase) bool { return c.fail == string(rule.ID) }), rule.ID)
 		}
 	}

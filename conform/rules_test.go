@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/card"
 	"example.com/gbau/conform"
@@ -39,8 +38,11 @@ func TestRulesPage(t *testing.T) {
 			continue
 		}
 		if rule.Side == conform.SideME {
-			require.Contains(t, recorded, rule.ID)
-			fmt.Fprintf(&terminals, "| `%s` | %s | %s |\n", rule.ID, rule.Text, rule.Source)
+			needs := "Ub or Ua"
+			if slices.Contains(recorded, rule.ID) {
+				needs = "APDUs"
+			}
+			fmt.Fprintf(&terminals, "| `%s` | %s | %s | %s |\n", rule.ID, rule.Text, rule.Source, needs)
 			continue
 		}
 		judges := "check"
@@ -56,7 +58,7 @@ func TestRulesPage(t *testing.T) {
 	page := strings.Join([]string{
 		rulesIntroduction,
 		"## The card\n\n| Id | The card | Source | Judged by |\n|---|---|---|---|\n" + cards.String(),
-		"## The terminal\n\nOnly a recording shows these.\n\n| Id | The terminal | Source |\n|---|---|---|\n" + terminals.String(),
+		"## The terminal\n\n[gbau check terminal](test-a-terminal.md) judges these live, and trace in a recording.\n\n| Id | The terminal | Source | Needs |\n|---|---|---|---|\n" + terminals.String(),
 		"## The BSF\n\nA BSF and its HSS count as one side.\n\n| Id | The BSF | Source |\n|---|---|---|\n" + peers[conform.SideBSF],
 		"## The NAF\n\n| Id | The NAF | Source |\n|---|---|---|\n" + peers[conform.SideNAF],
 		"## Faults\n\n`gbau card new --fault NAME` makes a card with one of these defects.\n\n| Name | The card | Breaks |\n|---|---|---|\n" + faults.String(),

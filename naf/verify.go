@@ -21,14 +21,14 @@ func (a *authenticator) checkResponse(ctx context.Context, l *login) *refusal {
 	if a.tolerate.FixedCipherSuite && a.verifyFor(ctx, l, fixedProtocol) {
 		return nil
 	}
-	refused := refuse(http.StatusUnauthorized, "%s", a.diagnose(ctx, l))
+	var cause error
 	if explain := ua.ExplainerFrom(ctx); explain != nil {
-		refused.cause = explain(ctx, ua.WrongLogin{
+		cause = explain(ctx, ua.WrongLogin{
 			Credentials: l.credentials, Method: l.method, Body: l.body.content,
 			NAFID: a.nafID(l.name, l.protocol), BTID: l.btid, IMPI: l.info.caller.IMPI, Key: l.info.external,
 		})
 	}
-	return refused
+	return &refusal{status: http.StatusUnauthorized, reason: a.diagnose(ctx, l), cause: cause}
 }
 
 // verify tries the keys that the realm names. With a joined realm, only the response tells which one was used.

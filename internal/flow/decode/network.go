@@ -34,7 +34,8 @@ type HTTP struct {
 	Status               int    // of a response, or 0
 	Header               http.Header
 	Body                 []byte
-	BodyCut              bool // the recording may lack the end of the body
+	BodyCut              bool   // the recording may lack the end of the body
+	CipherSuite          uint16 // of its TLS connection, or 0
 	// Request is the one that a response answers, or nil if the recording does not show that.
 	Request *HTTP
 }
@@ -111,7 +112,7 @@ func (n *network) answered(connection uint64) *HTTP {
 
 // httpEvent decodes a request or a response.
 func (d *Decoder) httpEvent(e record.Event) {
-	h := &HTTP{Envelope: d.network.envelope(e), BodyCut: e.MayBeCut}
+	h := &HTTP{Envelope: d.network.envelope(e), BodyCut: e.MayBeCut, CipherSuite: e.CipherSuite}
 	m := h.message()
 	if e.Failure != "" {
 		d.network.answered(e.Connection)

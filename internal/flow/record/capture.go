@@ -30,6 +30,7 @@ const (
 // These may follow in a packet's first comment, where version 1 ignores further words.
 const (
 	connectionMark = " connection "
+	suiteMark      = " tls "
 	cutMark        = " cut"
 	probeMark      = " probe"
 )
@@ -72,6 +73,9 @@ func (c *CaptureWriter) Write(e Event) error {
 	comments := []string{fmt.Sprintf("%s > %s %d %d", e.From, e.To, len(e.Data), len(e.Response))}
 	if e.Connection != 0 {
 		comments[0] += connectionMark + strconv.FormatUint(e.Connection, 10)
+	}
+	if e.CipherSuite != 0 {
+		comments[0] += fmt.Sprintf("%s%#04x", suiteMark, e.CipherSuite)
 	}
 	if e.MayBeCut {
 		comments[0] += cutMark
@@ -132,6 +136,9 @@ func ParsePacket(packet []byte, comments []string) (Event, error) {
 	e.Response = payload[size-response:]
 	if _, number, ok := strings.Cut(comments[0], connectionMark); ok {
 		_, _ = fmt.Sscan(number, &e.Connection) // it stays unknown, then
+	}
+	if _, number, ok := strings.Cut(comments[0], suiteMark); ok {
+		_, _ = fmt.Sscan(number, &e.CipherSuite)
 	}
 	e.MayBeCut = strings.Contains(comments[0], cutMark)
 	e.Probe = strings.HasSuffix(comments[0], probeMark)

@@ -3,6 +3,7 @@ package record
 import (
 	"bytes"
 	"cmp"
+	"crypto/tls"
 	"fmt"
 	"io"
 	"net/http"
@@ -45,7 +46,7 @@ func (t *roundTripper) RoundTrip(req *http.Request) (*http.Response, error) {
 		t.recorder.emit(Event{Kind: HTTP, From: peer, To: ME, Connection: connection, Failure: err.Error()})
 		return nil, err
 	}
-	response := Event{Kind: HTTP, From: peer, To: ME, Connection: connection, MayBeCut: true}
+	response := Event{Kind: HTTP, From: peer, To: ME, Connection: connection, CipherSuite: suiteOf(resp.TLS), MayBeCut: true}
 	body = nil
 	if resp.StatusCode != http.StatusSwitchingProtocols && !isStream(resp.Header) {
 		body, resp.Body, response.MayBeCut = peek(resp.Body)
@@ -61,6 +62,13 @@ func requestLine(method, target, host string) string {
 
 func statusLine(status int) string {
 	return fmt.Sprintf("HTTP/1.1 %03d %s", status, http.StatusText(status))
+}
+
+func suiteOf(connection *tls.ConnectionState) uint16 {
+	if connection == nil {
+		return 0
+	}
+	return connection.CipherSuite
 }
 
 // CloseIdleConnections lets an http.Client reach the wrapped transport's method.

@@ -54,6 +54,8 @@ type Event struct {
 	Failure  string // why no answer came
 	// Connection is the same for a request and its answer on the network, or 0 if that is not known.
 	Connection uint64
+	// CipherSuite is that of the TLS connection of an HTTP message, or 0.
+	CipherSuite uint16
 	// MayBeCut marks a read whose answer no length in the recording confirms, or an HTTP body that was not seen to its end.
 	MayBeCut bool
 	Probe    bool // gbau sent it to test the card or the peer, so it says nothing about the sender

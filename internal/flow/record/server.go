@@ -13,7 +13,7 @@ func (r *Recorder) Serve(party Party, next http.Handler) http.Handler {
 		return next
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-		request := Event{Kind: HTTP, From: ME, To: party, Connection: r.connections.Add(1)}
+		request := Event{Kind: HTTP, From: ME, To: party, Connection: r.connections.Add(1), CipherSuite: suiteOf(req.TLS)}
 		var body []byte
 		// To read the body would invite a client that is waiting for the server's word.
 		if req.Header.Get("Expect") == "" {
@@ -86,7 +86,7 @@ func (w *responseWriter) record(whole bool) {
 		return
 	}
 	w.recorded = true
-	e := Event{Kind: HTTP, From: w.request.To, To: ME, Connection: w.request.Connection}
+	e := Event{Kind: HTTP, From: w.request.To, To: ME, Connection: w.request.Connection, CipherSuite: w.request.CipherSuite}
 	if whole || w.status != 0 {
 		e.Data = wire(statusLine(cmp.Or(w.status, http.StatusOK)), w.Header(), w.body, true)
 		e.MayBeCut = !whole

@@ -72,7 +72,7 @@ give 0, unless --strict is set.`,
 	cmd.Flags().BoolVar(&f.batch, "batch", false, "check each card that is put in, until Ctrl-C")
 	cmd.Flags().IntVar(&f.count, "count", 0, "end the batch after `N` different cards")
 	cmd.Flags().StringVar(&f.directory, "reports", "", "write a page for each card of the batch, index.html and summary.csv to `DIR`")
-	cmd.AddCommand(newCheckBSF(), newCheckNAF())
+	cmd.AddCommand(newCheckTerminal(), newCheckBSF(), newCheckNAF())
 	return cmd
 }
 

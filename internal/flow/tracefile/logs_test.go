@@ -46,6 +46,8 @@ func TestParticularsOfFormats(t *testing.T) {
 		{name: "times before TPDUs", answered: 3,
 			content: "10:15:02.123 00 b0 00 00 01 01 90 00\n[   12.345678] 00b0000001019000\n2026-01-05T10:15:02Z\t00 b0 00 00 01 01 90 00\n"},
 		{name: "times before bare pairs", answered: 2, content: "10:15:02 00B0000001\n10:15:02 019000\n10:15:03 00A4000C023F00\n10:15:03 9000\n"},
+		{name: "half of srsUE's offset", line: 1, reason: "lost its start",
+			content: "SCARD: scard_transmit: send\n0000: 00 d6 00 00 0c " + sixteen[:33] + "\n10: 0c\nSCARD: SCardTransmit: recv\n0000: 90 00\n"},
 		{name: "an empty ATR", answered: 1, content: "ATR: \n" + tpdu},
 		{name: "a flagged TPDU", answered: 2, line: 2, reason: "checksum error", content: tpdu + "TPDU (checksum error): 00 b0 00 00 01 01 90 00\n" + tpdu},
 		{name: "a TPDU cut at a file identifier", answered: 1, line: 2, reason: "P3", content: tpdu + "TPDU: 00 a4 00 04 02 6f d6\n"},

@@ -18,6 +18,8 @@ var srsUEFormat = logFormat{
 var (
 	srsUETransmit = pattern(`SCARD_?TRANSMIT: (SEND|RECV)$`)
 	srsUERow      = pattern(`^([0-9A-F]{4}):(?: |$)(.*)`)
+	// What is left of an offset would pass for a byte.
+	srsUECutRow = pattern(`^[0-9A-F]0: `)
 )
 
 const (
@@ -32,6 +34,10 @@ type srsUELog struct{ *log }
 func (r srsUELog) read(l line) bool {
 	if row := srsUERow().FindStringSubmatch(l.text); row != nil {
 		r.row(row[1], row[2])
+		return true
+	}
+	if r.open != nil && srsUECutRow().MatchString(l.text) {
+		r.open.damage = "a row of the dump has lost its start"
 		return true
 	}
 	if strings.Contains(l.text, "SCARDTRANSMIT FAILED") {

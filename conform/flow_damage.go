@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"fmt"
 
+	"example.com/gbau/gba"
 	"example.com/gbau/internal/flow/record"
+	"example.com/gbau/internal/sim/uicc"
 )
 
 const (
@@ -32,6 +34,19 @@ func (j *flowJudge) mostlyUnread() error {
 	first := j.report.Unreadable[0]
 	return fmt.Errorf("most of it cannot be read (%d unreadable, %d read), first at %s %d: %s",
 		j.report.UnreadableCount, j.understood, j.source.Unit, first.Line, first.Reason)
+}
+
+// noteUnrecordedWrite acquits the terminal if a read of EF_GBABP shows the B-TID of the last bootstrap, and a lifetime.
+func (j *flowJudge) noteUnrecordedWrite(s *flowState) {
+	b := s.bootstrap
+	if b == nil || s.written.data != nil || j.x.Offset() != 0 {
+		return
+	}
+	fields, _ := uicc.ParseGBABP(j.x.Data) // those before a fault will do
+	if named, usual := gba.BTID(fields.BTID).RAND(); usual && named == b.rand && len(fields.Lifetime) > 0 {
+		b.stored = true
+		j.skip(ruleMEStoresBTID, "EF_GBABP holds the B-TID, but its writing is not in the recording")
+	}
 }
 
 // lostBytesOfGBABP reports a read of EF_GBABP that lacks some of what the card must hold.

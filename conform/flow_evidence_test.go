@@ -40,6 +40,8 @@ func TestTraceClaimsOnlyWhatItSaw(t *testing.T) {
 	zeros := strings.ReplaceAll(unused, "ff", "00")
 	genuine, _, _ := strings.Cut(boot, ">")
 	forged := genuine[:len(genuine)-8] + "00000000"
+	written, _, _ := strings.Cut(whole[5][len("00d60011xx"):], ">")
+	readBack := "00b0000000>" + flowLV(testenv.GBAUVectors(t)[0].RAND) + written + "9000"
 	tiny := "00a40004026fd6>" + flowFCP(uicc.FCP{Structure: uicc.Transparent, FID: 0x6FD6, Size: 6})
 	// The network's keys verify the first challenge, but the card has others.
 	otherKeys := recordingKeys().Engine().Vector(aka.RAND{2}, 64, aka.AMF{0x80})
@@ -63,6 +65,7 @@ func TestTraceClaimsOnlyWhatItSaw(t *testing.T) {
 		{"6985 to a right MAC", append(whole[:3:3], genuine+">6985"), false, "card-gba-context", conform.Fail},
 		{"6985 to a wrong MAC", append(whole[:3:3], forged+">6985"), false, "card-gba-context", conform.Warn},
 		{"6985 from a card that has bootstrapped", append(whole[:4:4], forged+">6985"), true, "card-gba-context", conform.Warn},
+		{"a write that only a read shows", append(whole[:5:5], readBack, derive), false, "me-stores-btid", conform.Skip},
 		{"a refusal for want of the PIN", []flowStep{usim, "0088008402dd00>6982"}, false, "card-refuses-malformed", conform.Skip},
 		{"a Ks from before a reset", []flowStep{usim, boot, "reset", usim, refusedDerivation}, false, "card-needs-ks", conform.Skip},
 		{"a refusal before the B-TID", []flowStep{usim, boot, refusedDerivation}, false, "card-ks-ext-naf", conform.Warn},

@@ -71,6 +71,7 @@ func (j *flowJudge) readBinary(s *flowState) {
 		}
 		j.judgeRANDRead(s)
 		j.judgeWrittenRead(s)
+		j.noteUnrecordedWrite(s)
 		j.learnGBABP(s)
 	case x.App != nil && x.File == x.App.ServiceTable:
 		j.learnServices(s)

@@ -15,10 +15,13 @@ import (
 	"example.com/gbau/internal/diagnose/peer"
 	"example.com/gbau/internal/flow/decode"
 	"example.com/gbau/internal/flow/record"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/diameter"
 	"example.com/gbau/internal/wire/ub"
 	"example.com/gbau/internal/wire/zn"
 )
+
+const noExpiryOnZn = "this dialect's Zn has no expiry"
 
 var znRules = []RuleID{ruleBSFZnKey, ruleBSFZnIntKey, ruleBSFZnExpiry, ruleBSFZnUnknownBTID}
 
@@ -98,6 +101,9 @@ func (r *bsfRun) askForKeys(ctx context.Context) error {
 	if btid == "" {
 		r.skipZn("the BSF gave no B-TID to ask for")
 		return nil
+	}
+	if dialects.Of(r.config.Dialect).Version1AVPs {
+		r.exemptFrom(noExpiryOnZn, ruleBSFZnExpiry)
 	}
 	r.connectZn()
 	for _, gbaU := range []bool{true, false} {

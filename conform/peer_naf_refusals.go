@@ -8,6 +8,7 @@ import (
 	"example.com/gbau/conform/internal/evidence"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/diagnose/peer"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/digest"
 )
 
@@ -146,6 +147,10 @@ func (r *nafRun) sendUnknownBTID(ctx context.Context) error {
 
 // sendExpiredKey sends the right key, which Zn delivers with an expiry in the past. TS 33.220 4.4.9.
 func (r *nafRun) sendExpiredKey(ctx context.Context) error {
+	if dialects.Of(r.config.Dialect).Version1AVPs {
+		r.exemptFrom(noExpiryOnZn, ruleNAFRefusesExpired)
+		return nil
+	}
 	b := r.bsf.makeUp(time.Now().Add(-clockMargin))
 	l, err := r.logIn(ctx, b, peer.Login{Password: r.password(b, r.form)})
 	if err != nil {

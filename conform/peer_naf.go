@@ -68,6 +68,9 @@ func CheckNAF(ctx context.Context, config NAFConfig) (PeerReport, error) {
 		r.sendOtherKey, r.checkIntegrity, r.sendUnknownBTID, r.sendExpiredKey)
 	report, err := r.report(nafRules, err, false)
 	report.IMPI = r.bsf.impi
+	if _, protocol, ok := r.nafID.Split(); ok && r.failed(ruleNAFID) && protocol != r.uaProtocol {
+		report.Notes = append(report.Notes, fmt.Sprintf("If this service is meant to use the Ua protocol identifier %v, give the check that one.", protocol))
+	}
 	return report, err
 }
 
@@ -76,7 +79,8 @@ type nafRun struct {
 	config NAFConfig
 	bsf    *znServer
 
-	offer peer.Offer // the first, whose kind the later ones are taken to be
+	offer      peer.Offer // the first, whose kind the later ones are taken to be
+	uaProtocol gba.Protocol
 	// nafID and form are what the UE derives for and sends: the right ones, unless the NAF takes only others.
 	nafID gba.NAFID
 	form  peer.KeyForm
@@ -139,7 +143,8 @@ func (r *nafRun) firstChallenge(ctx context.Context) error {
 	}
 	r.offer = offer
 	r.form = peer.RightKeyForm(offer.Part.UICC)
-	r.nafID = r.config.Dialect.NAFID(cmp.Or(offer.Part.FQDN, host), r.protocol(response))
+	r.uaProtocol = r.protocol(response)
+	r.nafID = r.config.Dialect.NAFID(cmp.Or(offer.Part.FQDN, host), r.uaProtocol)
 	return nil
 }
 

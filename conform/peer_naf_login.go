@@ -88,9 +88,8 @@ func (r *nafRun) neverAsked(last *nafLogin) error {
 
 // judgeRequests returns the NAF_Id that the NAF uses. It may ask for others beside the right one.
 func (r *nafRun) judgeRequests(requests []*decode.Diameter) gba.NAFID {
-	_, protocol, _ := r.nafID.Split()
 	// A UE takes the name from the realm or from its URL. They differ only if the realm is wrong or spelt otherwise.
-	for _, right := range []gba.NAFID{r.nafID, r.config.Dialect.NAFID(r.client.URL.Hostname(), protocol)} {
+	for _, right := range []gba.NAFID{r.nafID, r.config.Dialect.NAFID(r.client.URL.Hostname(), r.uaProtocol)} {
 		i := slices.IndexFunc(requests, func(m *decode.Diameter) bool { return askedNAFID(m) == right })
 		if i >= 0 && (right == r.nafID || !isAddress(r.client.URL.Hostname())) {
 			r.note(ruleNAFID, judgeNAFID(requests[i], right))

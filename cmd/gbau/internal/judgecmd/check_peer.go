@@ -111,7 +111,6 @@ func (f *peerFlags) page(result peerResult, ended error) report.Page {
 		Failure:      f.status(result.PeerReport, ended),
 		Stamp:        result.Stamp,
 		Facts:        []decode.Field{decode.Text(string(f.party), result.URL), decode.Text("IMPI", result.IMPI)},
-		Notes:        result.Notes,
 		Findings:     result.Checks,
 		ShowKeys:     f.record.ShowKeys,
 	}
@@ -120,6 +119,9 @@ func (f *peerFlags) page(result peerResult, ended error) report.Page {
 	}
 	if result.Mask != nil {
 		page.Facts = append(page.Facts, decode.Text("Mask", result.Mask.String()))
+	}
+	for _, note := range result.Notes {
+		page.Facts = append(page.Facts, decode.Text("Note", note))
 	}
 	return page
 }

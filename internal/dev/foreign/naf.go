@@ -97,7 +97,8 @@ func (n *NAF) challenge(w http.ResponseWriter) {
 
 func (n *NAF) verify(c credentials, r *http.Request) (password []byte, ok bool) {
 	answer := n.ask(c["username"], n.nafID(r))
-	external, internal := answer.avps[405], answer.avps[406]
+	external := answer.avps[405]
+	internal := answer.avps[406]
 	if external == nil && !n.has("ignores-zn-errors") {
 		return nil, false
 	}

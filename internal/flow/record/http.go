@@ -15,26 +15,32 @@ const MaxBody = 64 << 10
 
 // HTTP records the terminal's requests and their responses. A nil next means http.DefaultTransport.
 // One wrapper serves Ub and Ua: a request's credentials tell which it is.
-func (r *Recorder) HTTP(next http.RoundTripper) http.RoundTripper {
+func (r *Recorder) HTTP(next http.RoundTripper) http.RoundTripper { return r.http(next, false) }
+
+// HTTPProbes is HTTP for requests that test a server, and that no terminal would send. It marks them so.
+func (r *Recorder) HTTPProbes(next http.RoundTripper) http.RoundTripper { return r.http(next, true) }
+
+func (r *Recorder) http(next http.RoundTripper, probes bool) http.RoundTripper {
 	if r == nil {
 		return next
 	}
 	if next == nil {
 		next = http.DefaultTransport
 	}
-	return &roundTripper{r, next}
+	return &roundTripper{r, next, probes}
 }
 
 type roundTripper struct {
 	recorder *Recorder
 	next     http.RoundTripper
+	probes   bool
 }
 
 func (t *roundTripper) RoundTrip(req *http.Request) (*http.Response, error) {
 	peer := PeerOf(req)
 	connection := t.recorder.connections.Add(1)
 	req = req.Clone(req.Context())
-	request := Event{Kind: HTTP, From: ME, To: peer, Connection: connection}
+	request := Event{Kind: HTTP, From: ME, To: peer, Connection: connection, Probe: t.probes}
 	var body []byte
 	body, req.Body, request.MayBeCut = peek(req.Body)
 	start := requestLine(cmp.Or(req.Method, http.MethodGet), req.URL.RequestURI(), cmp.Or(req.Host, req.URL.Host))

@@ -88,7 +88,7 @@ func (f *peerFlags) judge(cmd *cobra.Command, address string, check peerCheck) (
 
 	result := peerResult{Stamp: report.NewStamp(), URL: address}
 	var ended error
-	result.PeerReport, ended = check(rec, rec.HTTP(transport))
+	result.PeerReport, ended = check(rec, rec.HTTPProbes(transport))
 	if result.Checks == nil {
 		return cli.BadInput(ended)
 	}

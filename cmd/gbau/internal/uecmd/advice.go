@@ -65,7 +65,6 @@ func shellWord(s string) string {
 func (f *ueFlags) adviceFor(err error) advice {
 	info := f.onCard("card info")
 	check := f.onCard("check") + " " + keysPlaceholder
-	const again = "run this again with --trace"
 	if mac, ok := errors.AsType[*terminal.MACError](err); ok {
 		explain := fmt.Sprintf("gbau explain %s --rand %x --autn %x --uicc %s", keysPlaceholder, mac.RAND[:], mac.AUTN[:], mac.Mode)
 		return advice{causes: f.macCauses(mac.Mode), commands: append(f.withKeys(), explain, check)}
@@ -84,6 +83,13 @@ func (f *ueFlags) adviceFor(err error) advice {
 	if fromBSF && refusal.Unwrap() == nil {
 		return refusalAdvice(refusal, info, check)
 	}
+	return f.adviceForFault(err, info, check)
+}
+
+// adviceForFault is for a failure that is no party's refusal to authenticate.
+func (f *ueFlags) adviceForFault(err error, info, check string) advice {
+	const again = "run this again with --trace"
+	_, fromBSF := errors.AsType[*ue.BSFError](err)
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	request, unanswered := errors.AsType[*url.Error](err)
 	_, lost := errors.AsType[*terminal.LinkError](err)

@@ -93,7 +93,7 @@ func (d *diagnosis) tryRESForms(ctx context.Context, source resSource) {
 	if !d.announceTrials(len(forms), source.cost) {
 		return
 	}
-	client := peer.NewClient(record.BSF, d.witness.url, d.rec.HTTP(d.transport))
+	client := peer.NewClient(record.BSF, d.witness.url, d.rec.HTTPProbes(d.transport))
 	refused, _, _ := ub.ParseNonce(d.witness.credentials.Nonce)
 	seen := []aka.RAND{refused}
 	for _, form := range forms {
@@ -173,7 +173,7 @@ func (d *diagnosis) examineLogin(ctx context.Context, refused *refusedLogin) {
 	if len(passwords) == 0 || !d.announceTrials(len(passwords), "They are GETs, and spend no sequence number.") {
 		return
 	}
-	client := peer.NewClient(record.NAF, refused.response.Request.URL, d.rec.HTTP(d.transport))
+	client := peer.NewClient(record.NAF, refused.response.Request.URL, d.rec.HTTPProbes(d.transport))
 	if refused.uicc {
 		client.UserAgent = "gbau " + ub.TokenUICC
 	}

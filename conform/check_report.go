@@ -17,11 +17,13 @@ const onlyChance = "Only a card that was never bootstrapped can show " + string(
 
 func (c *cardRun) report() CardReport {
 	r := CardReport{
-		ICCID:     c.iccid,
-		IMSI:      c.imsi,
-		ATR:       hex.EncodeToString(c.atr),
-		NotJudged: []RuleID{},
-		Notes:     append([]string{}, c.notes...),
+		ICCID:        c.iccid,
+		IMSI:         c.imsi,
+		ATR:          hex.EncodeToString(c.atr),
+		Applications: []ApplicationReport{},
+		Checks:       []Finding{},
+		NotJudged:    []RuleID{},
+		Notes:        append([]string{}, c.notes...),
 	}
 	if c.err != nil {
 		c.halted = "the check ended before this was judged"

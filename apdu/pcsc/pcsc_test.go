@@ -99,6 +99,27 @@ func (h heldUntil) connect(string, apdu.Protocol) error {
 	return nil
 }
 
+// hanging is a service whose card answers after an hour.
+type hanging struct{ *fakeService }
+
+func (hanging) transmit(_, response []byte) (int, error) {
+	time.Sleep(time.Hour)
+	return copy(response, []byte{0x90, 0}), nil
+}
+
+func TestACardThatHangsIsGivenUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, err := open(func() (service, error) { return hanging{&fakeService{}}, nil }, "", busyTimeout)
+		require.NoError(t, err)
+		start := time.Now()
+		_, err = c.Transmit([]byte{0x80, 0xF2, 0, 0x0C})
+		require.ErrorIs(t, err, apdu.ErrUnavailable)
+		assert.Equal(t, answerTimeout, time.Since(start))
+		require.NoError(t, c.Close())
+		time.Sleep(time.Hour)
+	})
+}
+
 func TestAnExclusiveHolderIsWaitedFor(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		for held, want := range map[time.Duration]error{14 * time.Second: nil, time.Minute: errSharing} {

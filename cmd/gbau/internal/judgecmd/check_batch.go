@@ -119,7 +119,9 @@ func (b *batch) checkEach(watch *readerWatch) error {
 			return nil
 		}
 		visit := b.visit(ctx, reader.Name)
-		visit.check.result.ATR = cmp.Or(visit.check.result.ATR, hex.EncodeToString(reader.ATR))
+		result := &visit.check.result
+		result.ICCID = cmp.Or(result.ICCID, visit.identity.iccid)
+		result.ATR = cmp.Or(result.ATR, hex.EncodeToString(reader.ATR))
 		watch.holds(reader.Name, visit.identity.iccid, visit.check.brokeOff())
 		if visit.repeated {
 			b.insertions++

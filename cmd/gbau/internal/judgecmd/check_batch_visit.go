@@ -1,7 +1,6 @@
 package judgecmd
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -41,10 +40,11 @@ type visit struct {
 // visit checks the card in a reader, unless the batch has done so before.
 func (b *batch) visit(ctx context.Context, reader string) visit {
 	v := visit{check: b.flags.newCardCheck(reader)}
-	// The copies are for a visit that outlasts the batch.
+	// The copies are for a visit that hangs, and outlasts the batch.
 	cards := slices.Clone(b.summary.Cards)
 	unfinished := maps.Clone(b.unfinished)
 	v.check.unacceptedPINs = maps.Clone(b.unacceptedPINs)
+	identified := make(chan identity, 1)
 	finished := unlessHung(ctx, func() {
 		c, err := flags.OpenReader(reader)
 		if err != nil {
@@ -52,22 +52,23 @@ func (b *batch) visit(ctx context.Context, reader string) visit {
 			return
 		}
 		defer c.Close()
-		v.identity, err = identify(c.Link, cards)
+		v.identity, v.check.err = identify(c.Link, cards)
+		identified <- v.identity
 		known := v.identity.find(cards)
 		v.repeated = known >= 0 && !unfinished[known]
-		if err != nil {
-			v.check.err = err
-		} else if !v.repeated {
+		if v.check.err == nil && !v.repeated {
 			v.check.run(ctx, b.recording.Probes(c.Link))
 		}
-		v.check.result.ICCID = cmp.Or(v.check.result.ICCID, v.identity.iccid)
 	})
-	if !finished {
-		hung := b.flags.newCardCheck(reader)
-		hung.err = errInterrupted
-		return visit{check: hung}
+	if finished {
+		return v
 	}
-	return v
+	hung := visit{check: b.flags.newCardCheck(reader)}
+	hung.check.err = errInterrupted
+	if len(identified) > 0 {
+		hung.identity = <-identified
+	}
+	return hung
 }
 
 // identify reads the ICCID, and the IMSI too if that is needed to tell the card from an earlier one.

@@ -40,7 +40,8 @@ type cardCheck struct {
 }
 
 func (f *checkFlags) newCardCheck(place string) *cardCheck {
-	return &cardCheck{flags: f, place: place, stamp: report.NewStamp(), result: conform.CardReport{Outcome: conform.Incomplete}}
+	unchecked := conform.CardReport{Outcome: conform.Incomplete}
+	return &cardCheck{flags: f, place: place, stamp: report.NewStamp(), result: unchecked}
 }
 
 func (c *cardCheck) run(ctx context.Context, card apdu.Transmitter) {

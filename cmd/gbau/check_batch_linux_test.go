@@ -198,8 +198,8 @@ func assertBatchReports(t *testing.T, dir string) {
 		assert.Contains(t, read("batch.html"), `href="out/`+page+`"`)
 		assert.Equal(t, row[2] == "conforms", strings.Contains(read("out/"+page), `class="banner pass"`), page)
 	}
-	assert.Contains(t, read("out/index.html"), "20 cards: 10 conforming, 1 faulty, 1 without GBA_U, 1 with wrong keys, "+
-		"1 incomplete, 3 locked, 2 mute, 1 foreign.</strong> 4 of batch.csv were not seen.")
+	assert.Contains(t, read("out/index.html"), "20 cards: 10 conform, 1 faulty, 1 without GBA_U, 1 with wrong keys, "+
+		"1 incomplete, 3 locked, 2 mute, 1 foreign. 4 of batch.csv were not seen.")
 	assert.Contains(t, read("out/8900101000000000003.html"), "<dt>Last command</dt><dd>AUTHENTICATE")
 	assert.Regexp(t, `<testsuites [^>]* failures="1" errors="7"`, read("batch.xml"))
 }

@@ -173,4 +173,9 @@ func TestPageInChromium(t *testing.T) {
 		const [uicc, me] = [...document.querySelectorAll(".parties b")].map(b => b.getBoundingClientRect()).map(r => r.left + r.width / 2)
 		return Math.abs(arrow.left - uicc) < 2 && Math.abs(arrow.right - me) < 2
 	})(`+write+`.querySelector(".arrow").getBoundingClientRect())`), "the arrow joins the two lanes")
+
+	b.call("Emulation.setDeviceMetricsOverride", map[string]any{"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": false})
+	b.eval(`document.querySelectorAll("details").forEach(d => d.open = true)`)
+	assert.Equal(t, "390 true", b.eval(`innerWidth + " " + (document.documentElement.scrollWidth <= innerWidth)`))
+	assert.Equal(t, "true", b.eval(`[...document.querySelectorAll("tr.fail dd")].every(dd => dd.clientWidth > 300 && dd.scrollWidth <= dd.clientWidth)`))
 }

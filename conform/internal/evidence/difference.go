@@ -37,11 +37,16 @@ func (j Judgement) Difference(showKeys bool) Difference {
 	actual := b.Hex(showKeys)
 	wholeAnswer := b.sender == record.UICC && len(b.hex) == 2*len(x.Data)+statusDigits
 	switch {
-	case wholeAnswer && len(x.Data) == 0:
+	case wholeAnswer && len(x.Data) == 0 && isStatus(j.expected):
 		return Difference{"status", statusInWords(j.expected), statusInWords(actual)}
+	case wholeAnswer && (len(x.Data) == 0 || isStatus(j.expected)):
+		return Difference{"the whole answer", statusInWords(j.expected), statusInWords(actual)}
 	case wholeAnswer && x.INS == uicc.InsAuthenticate:
 		return b.authDifference(j.expected, actual)
 	case x.INS == uicc.InsReadRecord && decode.IsGBANL(x.File) && b.masked == b.hex:
+		if wholeAnswer {
+			actual = hex.EncodeToString(x.Data)
+		}
 		return recordDifference(x.Record(), j.expected, actual)
 	}
 	if name := b.fieldName(); name != "" {
@@ -66,6 +71,9 @@ func (b Bytes) fieldName() string {
 	return ""
 }
 
+func isStatus(digits string) bool { return statusInWords(digits) != digits }
+
+// statusInWords leaves alone what is no status word.
 func statusInWords(digits string) string {
 	status, err := strconv.ParseUint(digits, 16, 16)
 	if err != nil || len(digits) != statusDigits {

@@ -106,7 +106,7 @@ func (f *demoFlags) run(cmd *cobra.Command) (err error) {
 	result, runErr := subject.run(cmd.Context(), rec)
 	page := report.Page{Title: "gbau demo", Messages: rec.Messages(), ShowKeys: f.record.ShowKeys}
 	if runErr != nil {
-		page.Notes = []string{runErr.Error()}
+		page.Result = runErr.Error()
 	} else {
 		for _, fact := range result.fields() {
 			page.Facts = append(page.Facts, decode.Text(fact.Name, fact.Value))

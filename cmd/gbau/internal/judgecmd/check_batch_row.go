@@ -14,7 +14,7 @@ import (
 // batchCard sums the check up as a row.
 func (c *cardCheck) batchCard() report.BatchCard {
 	card := report.BatchCard{ICCID: c.result.ICCID, IMSI: c.result.IMSI, ATR: c.result.ATR, Outcome: c.batchOutcome(), Page: c.page()}
-	card.Detail = c.batchDetail()
+	card.Detail = strings.TrimPrefix(c.batchDetail(), report.OutcomeWords(card.Outcome)+": ")
 	if c.err != nil && card.Outcome != conform.Faulty {
 		card.Page.Result = report.OutcomeWords(card.Outcome) + ": " + card.Detail
 	}

@@ -20,18 +20,24 @@ func compare(f conform.Finding) comparison {
 	if d.Field == "" {
 		d = conform.Difference{Expected: f.Expected, Actual: f.Actual}
 	}
+	if d.Field != "" && d.Actual != "" && strings.Trim(d.Actual, "*") == "" {
+		d.Field += " (hidden without --show-keys)"
+	}
 	return comparison{text.Safe(f.Command), text.Safe(d.Field), text.Safe(d.Expected), text.Safe(d.Actual)}
 }
 
-// isBytes reports whether both values are hex, in which bytes may be hidden or have any value.
-func (c comparison) isBytes() bool {
-	return c.Expected != "" && len(c.Expected)%2 == 0 && strings.Trim(c.Expected+c.Actual, "0123456789abcdef*.") == ""
+// areAlike reports whether the values can be compared byte by byte: both are hex, with the same length or the same start.
+func (c comparison) areAlike() bool {
+	if c.Expected == "" || len(c.Expected)%2 != 0 || strings.Trim(c.Expected+c.Actual, "0123456789abcdef*.") != "" {
+		return false
+	}
+	return len(c.Expected) == len(c.Actual) || strings.HasPrefix(c.Actual, c.Expected[:2])
 }
 
 // differsAt reports whether the actual byte that holds this digit is visibly not the expected one.
 func (c comparison) differsAt(digit int) bool {
 	at := digit - digit%2
-	if !c.isBytes() || at+2 > len(c.Actual) {
+	if !c.areAlike() || at+2 > len(c.Actual) {
 		return false
 	}
 	if at+2 > len(c.Expected) {

@@ -71,7 +71,10 @@ type banner struct {
 }
 
 func (p Page) banner() *banner {
-	b := &banner{Verdict: p.verdict(), Result: sentence(p.result()), Detail: tally(p.Findings) + "."}
+	b := &banner{Verdict: p.verdict(), Result: sentence(p.result())}
+	if len(p.Findings) > 0 {
+		b.Detail = tally(p.Findings) + "."
+	}
 	if b.Verdict != conform.Fail && p.Failure != nil {
 		cause, _, _ := strings.Cut(p.Failure.Error(), "\n")
 		if !strings.Contains(cause, p.result()) && !strings.Contains(p.result(), cause) {

@@ -111,6 +111,7 @@ func (b *batch) checkOnlyCard() error {
 }
 
 func (b *batch) checkEach(watch *readerWatch) error {
+	defer watch.close()
 	ctx := b.cmd.Context()
 	fmt.Fprintln(b.cmd.ErrOrStderr(), "Insert a card. Ctrl-C ends the batch.")
 	for b.flags.count == 0 || len(b.summary.Cards) < b.flags.count {
@@ -122,7 +123,7 @@ func (b *batch) checkEach(watch *readerWatch) error {
 		result := &visit.check.result
 		result.ICCID = cmp.Or(result.ICCID, visit.identity.iccid)
 		result.ATR = cmp.Or(result.ATR, hex.EncodeToString(reader.ATR))
-		watch.holds(reader.Name, visit.identity.iccid, visit.check.brokeOff())
+		watch.holds(ctx, reader.Name, visit.identity.iccid, visit.check.brokeOff())
 		if visit.repeated {
 			b.insertions++
 			report.BatchRepeat(b.progress, b.insertions, visit.identity.iccid)

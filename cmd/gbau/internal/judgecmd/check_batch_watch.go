@@ -4,10 +4,10 @@ import (
 	"bytes"
 	"context"
 	"io"
+	"slices"
 	"time"
 
 	"example.com/gbau/apdu/pcsc"
-	"example.com/gbau/cmd/gbau/internal/flags"
 	"example.com/gbau/cmd/gbau/internal/report"
 	"example.com/gbau/internal/sim/terminal"
 )
@@ -34,6 +34,8 @@ type slot struct {
 	mute  bool // the card stopped answering in its check
 	gone  bool // it did so afterwards, so whatever is there now is another
 	asked time.Time
+	// card is kept connected. Otherwise pcscd powers it down, and takes a card that leaves just then for one that stays.
+	card *pcsc.Card
 }
 
 func watchReaders(selector string, warnings io.Writer) (*readerWatch, error) {
@@ -64,29 +66,43 @@ func (w *readerWatch) readersWithCards() []pcsc.Reader {
 		report.Paragraph(w.warnings, "Waiting: "+err.Error())
 	}
 	w.warned = err != nil
-	var occupied []pcsc.Reader
-	slots := map[string]*slot{}
-	for _, r := range readers {
-		if r.Present {
-			occupied = append(occupied, r)
-			slots[r.Name] = w.slots[r.Name]
+	occupied := slices.DeleteFunc(readers, func(r pcsc.Reader) bool { return !r.Present })
+	for name := range w.slots {
+		if !slices.ContainsFunc(occupied, func(r pcsc.Reader) bool { return r.Name == name }) {
+			w.forget(name)
 		}
 	}
-	w.slots = slots
 	return occupied
+}
+
+func (w *readerWatch) forget(reader string) {
+	if s := w.slots[reader]; s != nil && s.card != nil {
+		_ = s.card.Close()
+	}
+	delete(w.slots, reader)
+}
+
+func (w *readerWatch) close() {
+	for name := range w.slots {
+		w.forget(name)
+	}
 }
 
 func (w *readerWatch) isNew(ctx context.Context, r pcsc.Reader) bool {
 	s := w.slots[r.Name]
+	next := &slot{state: r}
 	switch {
 	case s == nil || s.state.Changes != r.Changes || hasOtherATR(s.state, r):
 	case time.Since(s.asked) < askInterval || r.Busy:
 		return false
 	case s.gone:
+	case !s.holdsAnother(ctx):
+		return false
 	default:
-		return s.holdsAnother(ctx)
+		next.iccid = s.iccid // so that a visit which cannot read it is not repeated
 	}
-	w.slots[r.Name] = &slot{state: r}
+	w.forget(r.Name)
+	w.slots[r.Name] = next
 	return true
 }
 
@@ -100,11 +116,8 @@ func (s *slot) holdsAnother(ctx context.Context) bool {
 	if s.iccid == "" && !s.mute {
 		return false
 	}
-	var iccid string
-	var answered bool
-	if !unlessHung(ctx, func() { iccid, answered = askICCID(s.state.Name) }) {
-		return false
-	}
+	s.connect(ctx)
+	iccid, answered := s.askICCID(ctx)
 	s.asked = time.Now()
 	if !answered {
 		s.gone = !s.mute
@@ -115,22 +128,40 @@ func (s *slot) holdsAnother(ctx context.Context) bool {
 	return another
 }
 
-func askICCID(reader string) (iccid string, answered bool) {
-	c, err := flags.OpenReader(reader)
-	if err != nil {
+// connect leaves s.card nil if there is no card to connect to.
+func (s *slot) connect(ctx context.Context) {
+	if s.card != nil || ctx.Err() != nil {
+		return
+	}
+	var card *pcsc.Card
+	if unlessHung(ctx, func() { card, _ = pcsc.Open(s.state.Name) }) {
+		s.card = card
+	}
+}
+
+func (s *slot) askICCID(ctx context.Context) (string, bool) {
+	card := s.card
+	if card == nil {
 		return "", false
 	}
-	defer c.Close()
-	iccid, err = terminal.ReadICCID(c.Link)
+	var iccid string
+	var err error
+	if !unlessHung(ctx, func() { iccid, err = terminal.ReadICCID(card) }) {
+		s.card = nil // closing it would hang too
+		return "", false
+	}
 	return iccid, err == nil
 }
 
 // holds records what the visit to a reader has found.
-func (w *readerWatch) holds(reader, iccid string, mute bool) {
+func (w *readerWatch) holds(ctx context.Context, reader, iccid string, mute bool) {
 	s := w.slots[reader]
 	if iccid != "" {
 		s.iccid = iccid
 	}
 	s.mute = mute
 	s.asked = time.Now()
+	if !mute {
+		s.connect(ctx)
+	}
 }

@@ -13,6 +13,9 @@
 //   - judge_bootstrap.go: RES', Ks and EF_GBABP (TS 33.220 5.3.2, G.1)
 //   - judge_derivation.go: the NAF keys and EF_GBANL (TS 33.220 G.2, TS 31.102 7.1.1.5)
 //
+// CheckTerminal, in terminal.go, judges a live terminal as a recording of it. The files flow_me*.go compare what a
+// terminal does on the card (TS 31.102 5.2.20), on Ub (TS 24.109 4.2 to 4.5) and on Ua (TS 24.109 5.2).
+//
 // CheckBSF and CheckNAF judge a live server on Ub, Ua and Zn. The files peer_bsf*.go and peer_naf*.go send the
 // requests, and form_ub.go, form_ua.go and form_zn.go judge single messages, of a live peer or a recording.
 package conform

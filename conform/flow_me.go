@@ -100,6 +100,9 @@ func (j *flowJudge) followSuccess(m *decode.HTTP) {
 
 // followZnKeys notes the keys that a NAF got, which may be all that a capture beside it shows of them.
 func (j *flowJudge) followZnKeys(m *decode.Diameter) {
+	if j.surveyedIMPIs() != nil { // a network was started for the card, even if no terminal comes
+		j.ledger.expect(networkTerminalRules...)
+	}
 	if m.Answers == nil {
 		return
 	}

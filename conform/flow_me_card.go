@@ -35,14 +35,21 @@ func (j *flowJudge) judgeRelay(s *flowState, c *flowChallenge) {
 
 // judgeStrayChallenge looks for a nonce that was misread. Any other challenge may be another network's.
 func (j *flowJudge) judgeStrayChallenge(c *flowChallenge) {
-	run := j.bootstraps.byRAND.Get(aka.RAND(c.AUTN))
-	mistake := "the card gets AUTN as RAND, and RAND as AUTN"
-	if run == nil || aka.AUTN(c.RAND) != run.autn {
-		run = j.bootstraps.last
-		if run == nil || !strings.HasPrefix(run.params.Nonce, string(c.RAND[:])) {
-			return
-		}
+	swapped := j.bootstraps.byRAND.Get(aka.RAND(c.AUTN))
+	run := j.bootstraps.last
+	var mistake string
+	switch {
+	case swapped != nil && aka.AUTN(c.RAND) == swapped.autn:
+		run = swapped
+		mistake = "the card gets AUTN as RAND, and RAND as AUTN"
+	case run == nil:
+		return
+	case strings.HasPrefix(run.params.Nonce, string(c.RAND[:])):
 		mistake = "the card gets the nonce's base64 text, not its bytes"
+	case aka.AUTN(c.AUTN) == run.autn:
+		mistake = "the card gets another RAND than the BSF sent"
+	default:
+		return
 	}
 	run.me.altered = true
 	j.fail(ruleMEPassesChallenge, hex.EncodeToString(run.rand[:]), j.command().Only(c.RAND[:]), "%s", mistake)

@@ -26,6 +26,7 @@ type TerminalCheck struct {
 func CheckTerminal(card apdu.Transmitter, pin string, config TraceConfig) (*TerminalCheck, error) {
 	c := &TerminalCheck{judge: newFlowJudge(config)}
 	c.judge.Start(record.Source{Format: "gbau", Unit: "packet"})
+	c.judge.ledger.expect(networkTerminalRules...)
 	c.recorder = record.New(c.event, nil)
 	c.card = c.recorder.Card(card)
 	if _, err := probe.Identities(c.recorder.Probes(card), terminal.Config{PIN: pin}); err != nil {

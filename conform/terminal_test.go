@@ -81,6 +81,7 @@ var phoneCases = []phoneCase{
 	{habits: "Ub with qop auth", fail: "me-ub-request", says: "offers auth-int"},
 	{habits: "own realm on Ub", fail: "me-ub-request", says: "realm"},
 	{habits: "RAND and AUTN swapped", fail: "me-passes-challenge", says: "AUTN as RAND"},
+	{habits: "RAND reversed", fail: "me-passes-challenge", says: "another RAND"},
 	{habits: "AMF cleared", fail: "me-passes-challenge", says: "another AUTN"},
 	{habits: "nonce as text", fail: "me-passes-challenge", says: "base64 text"},
 	{habits: "GBA_ME only", fail: "me-gba-context", says: "ordinary context"},

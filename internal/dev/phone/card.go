@@ -111,6 +111,9 @@ func (p *Phone) authenticate(nonce []byte) ([]byte, error) {
 	switch {
 	case p.has("RAND and AUTN swapped"):
 		rand, autn = autn, rand
+	case p.has("RAND reversed"):
+		rand = slices.Clone(rand)
+		slices.Reverse(rand)
 	case p.has("AMF cleared"):
 		autn[6] = 0
 	case p.has("nonce as text"):

@@ -1,30 +1,22 @@
 package democmd
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"example.com/gbau/aka"
 	"example.com/gbau/card"
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/flags"
+	"example.com/gbau/cmd/gbau/internal/provision"
 	"example.com/gbau/cmd/gbau/internal/recording"
 	"example.com/gbau/gba"
 	"example.com/gbau/hss"
 	"example.com/gbau/internal/diagnose/probe"
 	"example.com/gbau/internal/sim/terminal"
 	"example.com/gbau/internal/wire/dialects"
-)
-
-// The demo's own card has the keys of TS 35.208's first test set.
-const (
-	demoIMSI = "001010123456789"
-	demoK    = "465b5ce8b199b49faa5f0a2ee238a6bc"
-	demoOPc  = "cd63cb71954a9f4e48a5994e37a02baf"
 )
 
 // demoSubject is the card that the demo runs, and what the lab must know of it.
@@ -74,75 +66,26 @@ func (f *demoFlags) subject(cmd *cobra.Command, rec *recording.Recording) (*demo
 	return s, nil
 }
 
-func (f *demoFlags) makeCard(s *demoSubject) error {
-	var imsi gba.IMSI // a key file's only subscriber brings its own
-	if !f.keys.Given() {
-		f.keys.K = demoK
-		f.keys.OPc = demoOPc
-		if f.keys.Algorithm == aka.TUAK {
-			f.keys.OPc += demoOPc
-		}
-	}
-	record, err := f.keys.Lookup(imsi, "")
-	if err != nil {
-		return err
-	}
-	s.subscriber = hss.NewSubscriber(cmp.Or(record.IMSI, demoIMSI), record.Keys)
-	s.subscriber.Mask = f.mask
-	s.subscriber.Mode = f.mode
-	sim, err := card.New(card.Config{
-		IMSI: s.subscriber.IMSI, Keys: record.Keys, Mask: f.mask, NoGBA: f.mode == gba.ModeME, PIN: s.onCard.PIN,
-	})
-	s.card = &flags.OpenedCard{Closer: sim, Link: sim, Software: sim, Place: "a software card"}
-	return cli.BadInput(err)
+func (f *demoFlags) makeCard(s *demoSubject) (err error) {
+	s.card, s.subscriber, err = provision.NewCard(f.keys, card.Config{Mask: f.mask, NoGBA: f.mode == gba.ModeME, PIN: s.onCard.PIN})
+	return err
 }
 
 func (f *demoFlags) probeCard(s *demoSubject, rec *recording.Recording) error {
-	t, err := terminal.Open(rec.Probes(s.card.Link), s.onCard)
-	if err != nil {
-		return err
-	}
-	identity, err := t.Identity()
-	if err != nil {
-		return err
-	}
-	record, err := f.keys.LookupCard(t, identity)
-	if err != nil {
-		return err
-	}
-	found, err := probe.Card(t, probe.Config{Keys: record.Keys, OP: record.OP})
-	if errors.Is(err, aka.ErrMACFailure) {
-		return cli.BadInput(err)
-	}
+	subscriber, found, err := provision.SubscriberOf(rec.Probes(s.card.Link), s.onCard, f.keys)
 	if err != nil {
 		return err
 	}
 	if found.Mode == gba.ModeU && found.Context != probe.Masked {
 		return errors.New("the keys are right, but the card takes none of the three masks of GBA_U: 'gbau check' says what it does")
 	}
-	s.subscriber = hss.NewSubscriber(cmp.Or(identity.IMSI, record.IMSI, demoIMSI), record.Keys)
-	s.subscriber.IMPI = identity.IMPI
-	s.subscriber.AMF = record.AMF
-	s.subscriber.Mode = found.Mode
-	s.subscriber.Mask = found.Mask
-	s.subscriber.SQN = found.SQN
+	s.subscriber = subscriber
 	return nil
 }
 
-// chooseDialect follows the card, since the draft mask and the draft dialect go together.
-func (s *demoSubject) chooseDialect() error {
-	switch {
-	case dialects.Of(s.dialect).NoGBAU:
-		s.subscriber.Mode = gba.ModeME
-	case s.subscriber.Mode == gba.ModeME:
-	case s.subscriber.Mask == gba.MaskDraft:
-		if !dialects.Of(s.dialect).DraftMask {
-			s.dialect = dialects.First(func(t *dialects.Traits) bool { return t.DraftMask })
-		}
-	case dialects.Of(s.dialect).DraftMask:
-		return cli.BadInput(fmt.Errorf("the draft dialect needs a card with the draft mask, and this one has %v", s.subscriber.Mask))
-	}
-	return nil
+func (s *demoSubject) chooseDialect() (err error) {
+	s.dialect, err = provision.FitDialect(&s.subscriber, s.dialect)
+	return err
 }
 
 func (s *demoSubject) headline() string {

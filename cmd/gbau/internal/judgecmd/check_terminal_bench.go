@@ -131,9 +131,7 @@ func (b *bench) readCardFile() {
 	if row, err := own.Lookup("", ""); err == nil {
 		b.onCard.PIN = cmp.Or(b.onCard.PIN, row.PIN)
 	}
-	if !b.keys.Given() {
-		b.keys.File = b.card.Place
-	}
+	b.keys.DefaultToCardFile(&b.cardFlags)
 }
 
 // admitOtherApplication lets the terminal choose either, if they share their keys. TS 33.220 4.4.8.

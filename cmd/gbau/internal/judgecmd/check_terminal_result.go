@@ -82,10 +82,13 @@ func (r *terminalResult) words() string {
 		progress = "bootstrapped, and did not log in"
 	}
 	words := "The terminal " + progress + "."
-	if r.has(conform.Fail, conform.SideME) {
+	switch {
+	case r.has(conform.Fail, conform.SideME):
 		words += " It is at fault."
-	} else {
+	case r.has(conform.Pass, conform.SideME):
 		words += " It broke no rule."
+	default:
+		words += " Nothing was judged."
 	}
 	if r.has(conform.Fail, conform.SideCard) {
 		words += " The card is at fault."

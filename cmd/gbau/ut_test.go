@@ -180,6 +180,15 @@ func TestAndroidChangesCallForwardingInKamailio(t *testing.T) {
 	phone.expect(200, "PUT", "", simservs)
 	assert.Contains(t, phone.expect(200, "GET", diversion, ""), "<rule-deactivated/>")
 
+	for _, xui := range []string{
+		"sip:+15551230001:s3cret@ims.mnc001.mcc001.3gppnetwork.org",
+		"sip:+15551230001@ims.mnc001.mcc001.3gppnetwork.org;user=phone",
+		"sip:+15551230001:s3cret@ims.mnc001.mcc001.3gppnetwork.org;user=phone",
+	} {
+		phone.xui = xui
+		assert.Contains(t, phone.expect(200, "GET", diversion, ""), "<rule-deactivated/>", xui)
+	}
+
 	phone.xui = "sip:+15550199:s3cret@ims.example"
 	assert.Contains(t, phone.expect(403, "GET", diversion, ""), "intended identity")
 	assert.NotContains(t, naf.Output()+bsf.Output(), "s3cret")

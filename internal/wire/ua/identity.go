@@ -76,6 +76,9 @@ func FindIdentity(identities []string, intended string) (string, bool) {
 // SameIdentity compares two identities as FindIdentity does.
 func SameIdentity(a, b string) bool { return bareIdentity(a) == bareIdentity(b) }
 
+// visualSeparators mean nothing in a phone number (RFC 3966).
+var visualSeparators = strings.NewReplacer("-", "", ".", "", "(", "", ")", "")
+
 func bareIdentity(identity string) string {
 	scheme, rest, isURI := strings.Cut(identity, ":")
 	if !isURI || strings.Contains(scheme, "@") {
@@ -84,7 +87,8 @@ func bareIdentity(identity string) string {
 	scheme = lowerASCII(scheme)
 	switch scheme {
 	case "tel":
-		rest, _, _ = strings.Cut(rest, ";")
+		number, _, _ := strings.Cut(rest, ";")
+		rest = visualSeparators.Replace(number)
 	case "sip", "sips":
 		rest = bareSIP(rest)
 	}

@@ -44,6 +44,8 @@ func TestIdentities(t *testing.T) {
 	assert.Equal(t, `"a", "\"b\\  "`, ua.QuoteList("a", "\"b\\\r\n"))
 	assert.True(t, ua.SameIdentity("SIP:user@IMS.example", "sip:user@ims.example"))
 	assert.True(t, ua.SameIdentity("TEL:+1555", "tel:+1555"))
+	assert.True(t, ua.SameIdentity("tel:+1-(555).0100", "tel:+15550100"))
+	assert.False(t, ua.SameIdentity("sip:a.b@ims.example", "sip:ab@ims.example"))
 	assert.False(t, ua.SameIdentity("sip:User@ims.example", "sip:user@ims.example"))
 }
 

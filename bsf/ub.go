@@ -13,6 +13,7 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/wire/digest"
+	"example.com/gbau/internal/wire/ua"
 	"example.com/gbau/internal/wire/ub"
 )
 
@@ -139,7 +140,8 @@ func (x *exchange) checkCredentials() error {
 	case !strings.EqualFold(c.Realm, x.config.Name):
 		return fmt.Errorf("the realm is %.80q, and the challenge's was %q", c.Realm, x.config.Name)
 	case !namesPath(c.URI, x.request.URL.Path):
-		return fmt.Errorf("the uri is %.80q, and the request is for %.80q", c.URI, x.request.URL.Path)
+		return fmt.Errorf("the uri is %.80q, and the request is for %.80q",
+			ua.HidePasswords(c.URI), ua.HidePasswords(x.request.URL.Path)) // a request for Ut may have come to Ub's address
 	}
 	return nil
 }

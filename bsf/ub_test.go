@@ -262,6 +262,17 @@ func TestBadRequests(t *testing.T) {
 	p.finish()
 }
 
+func TestABarringPasswordStaysOutOfTheLog(t *testing.T) {
+	r := start(t, bsf.Config{})
+	p := r.phone()
+	p.first()
+	p.target = "/users/sip:+15550100:s3cret@ims.example/simservs.xml"
+	p.uri = "/users/sip:+15550100:s3cret@ims.example/other.xml"
+	assert.Equal(t, http.StatusBadRequest, p.second().Code)
+	assert.Contains(t, r.log.String(), "sip:+15550100:***@ims.example")
+	assert.NotContains(t, r.log.String(), "s3cret")
+}
+
 func TestFailuresOfTheHSS(t *testing.T) {
 	r := start(t, bsf.Config{})
 	for failure, want := range map[error]int{

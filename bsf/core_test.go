@@ -251,6 +251,24 @@ func TestNonsenseFromACoreIs503(t *testing.T) {
 	})
 }
 
+func TestARefusedRequestNamesItsCause(t *testing.T) {
+	t.Parallel()
+	h := imitate(t, open5GSCore)
+	r := h.join("swx", bsf.Config{HSSRealm: "other.example"})
+	assert.Equal(t, http.StatusServiceUnavailable, r.ask(impi))
+	assert.Contains(t, r.log.String(), "without --hss-realm")
+
+	for cause, answer := range map[string]*diameter.Message{
+		"AVP unsupported":      h.result(5001),
+		"cannot read the IMSI": h.experimental(5005),
+		"does not offer AKA":   h.experimental(5006),
+	} {
+		h.with(func() { h.intercept = func(*diameter.Message) *diameter.Message { return answer } })
+		assert.Equal(t, http.StatusServiceUnavailable, r.ask(impi), cause)
+		assert.Regexp(t, "result=hss_fault.*"+cause, r.log.String())
+	}
+}
+
 func TestAMuteCoreIs503(t *testing.T) {
 	t.Parallel()
 	silent := testenv.Listen(t).Addr().String()

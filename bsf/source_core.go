@@ -9,6 +9,7 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/internal/wire/auc"
 	"example.com/gbau/internal/wire/cx"
+	"example.com/gbau/internal/wire/diameter"
 	"example.com/gbau/internal/wire/gsup"
 )
 
@@ -36,11 +37,8 @@ func (c *coreSource) fetch(ctx context.Context, impi string, resync *resync) (su
 		return subscription{}, errTooManyResyncs
 	}
 	vector, err := c.vector(ctx, s, resync)
-	if errors.Is(err, cx.ErrNoSCSCF) {
-		return subscription{}, fmt.Errorf("%w: give the real S-CSCF's URI with --scscf", err)
-	}
 	if err != nil {
-		return subscription{}, err
+		return subscription{}, c.withAdvice(err)
 	}
 	if c.rands.firstRepeat(vector.RAND) {
 		c.config.Logger.WarnContext(ctx, "the core repeats a RAND, so bootstraps share their B-TID and key: "+
@@ -52,6 +50,18 @@ func (c *coreSource) fetch(ctx context.Context, impi string, resync *resync) (su
 		mask:    s.Mask,
 		profile: profile{mode: s.Mode, lifetime: s.Lifetime, settings: encodeSettings(s.Settings)},
 	}, nil
+}
+
+// withAdvice names the flag that may mend a failure.
+func (c *coreSource) withAdvice(err error) error {
+	refusal, refused := errors.AsType[*diameter.Error](err)
+	switch {
+	case errors.Is(err, cx.ErrNoSCSCF):
+		return fmt.Errorf("%w: give the real S-CSCF's URI with --scscf", err)
+	case refused && refusal.Code == diameter.UnableToDeliver && c.config.HSSRealm != "":
+		return fmt.Errorf("%w: without --hss-realm the BSF takes the core's own realm", err)
+	}
+	return err
 }
 
 var (
@@ -78,6 +88,9 @@ func (*coreSource) classify(err error) *result {
 		if errors.Is(err, row.err) {
 			return row.result
 		}
+	}
+	if _, refused := errors.AsType[*diameter.Error](err); refused && !errors.Is(err, diameter.ErrUnavailable) {
+		return coreFault
 	}
 	return hssDown
 }

@@ -17,6 +17,7 @@ const (
 	userUnknown         = 5001
 	IdentitiesDontMatch = 5002
 	roamingNotAllowed   = 5004
+	alreadyRegistered   = 5005
 	schemeNotSupported  = 5006
 	noNon3GPPAccess     = 5450
 )
@@ -29,9 +30,11 @@ var (
 		{Err: ErrRejected, Code: noNon3GPPAccess, Experimental: true},
 		{Err: ErrRejected, Code: diameter.AuthenticationRejected},
 		{Err: ErrRejected, Code: diameter.AuthorizationRejected},
+		{Err: Malformed("it does not offer AKA for this subscriber"), Code: schemeNotSupported, Experimental: true},
+		{Err: Malformed("another server has the subscriber, or it cannot read the IMSI"), Code: alreadyRegistered, Experimental: true},
 	}
 	// Open5GS refuses a wrong AUTS with the code for a wrong scheme.
-	resyncResults = slices.Concat(results, diameter.Results{{Err: ErrWrongAUTS, Code: schemeNotSupported, Experimental: true}})
+	resyncResults = slices.Concat(diameter.Results{{Err: ErrWrongAUTS, Code: schemeNotSupported, Experimental: true}}, results)
 )
 
 // Refusal makes the failure of a request on SWx or Cx match this package's errors.

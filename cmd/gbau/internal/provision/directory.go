@@ -87,8 +87,16 @@ var profileValues = []struct {
 	same  func(a, b *keyfile.Profile) bool
 	copy  func(to, from *keyfile.Profile)
 }{
-	{keyfile.UICC, func(a, b *keyfile.Profile) bool { return a.Mode == b.Mode }, func(to, from *keyfile.Profile) { to.Mode = from.Mode }},
-	{keyfile.Mask, func(a, b *keyfile.Profile) bool { return a.Mask == b.Mask }, func(to, from *keyfile.Profile) { to.Mask = from.Mask }},
+	{
+		keyfile.UICC,
+		func(a, b *keyfile.Profile) bool { return a.Mode == b.Mode },
+		func(to, from *keyfile.Profile) { to.Mode = from.Mode },
+	},
+	{
+		keyfile.Mask,
+		func(a, b *keyfile.Profile) bool { return a.Mask == b.Mask },
+		func(to, from *keyfile.Profile) { to.Mask = from.Mask },
+	},
 	{
 		keyfile.Lifetime,
 		func(a, b *keyfile.Profile) bool { return a.Lifetime == b.Lifetime },

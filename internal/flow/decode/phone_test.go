@@ -45,6 +45,10 @@ func TestKeysOfFurtherFilesAreMasked(t *testing.T) {
 		"the same, begun midway":  {"00a4000c024f04>9000", "00b2010408>" + key + "9000"},
 		"EF_Hiddenkey":            {selectUSIM, "00a4000c026fc3>9000", "00b0000008>" + key + "9000"},
 		"DF_GSM's EF_Kc":          {"a0a40000027f20>9f16", "a0a40000026f20>9f0f", "a0d6000008" + key + ">9000"},
+		"a search in EF_EPSNSC":   {selectUSIM, "00a4000c026fe4>9000", "00a2010408" + key + ">6a83"},
+		"a sysmoISIM's ADM key":   {"00a4000c023f00>9000", "00a4000c02a515>9000", "00a4000c026f0a>9000", "00b0000008>" + key + "9000"},
+		"the same, by its path":   {"00a4080c04a5156f0a>9000", "00d6000008" + key + ">9000"},
+		"a MagicSIM's keys":       {"a0a40000027f4d>9f16", "a0a40000028f0c>9f0f", "a0b2010408>" + key + "9000"},
 		"RUN GSM ALGORITHM":       {"a088000010" + key[:2] + strings.Repeat("00", 15) + ">01020304" + key + "9000"},
 		"the same, fetched short": {"a088000010" + strings.Repeat("00", 16) + ">9f0c", "a0c0000008>" + key + "9000"},
 	} {

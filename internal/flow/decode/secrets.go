@@ -8,13 +8,9 @@ import (
 
 var pinInstructions = []byte{uicc.InsVerifyPIN, uicc.InsChangePIN, uicc.InsDisablePIN, uicc.InsEnablePIN, uicc.InsUnblockPIN}
 
-// keyFIDs are those of files that hold session keys, or on programmable cards K and OPc.
-// They stand in for the table of files where the directory is not known, or lacks the file.
-var keyFIDs = append(secretFIDs(),
-	0x6F52,                                                 // DF_GSM's EF_KcGPRS
-	0x00FF, 0x00F7, 0xAF20, 0xAF22, 0xAF23, 0xAF31, 0xAF33, // sysmocom's
-	0xFF01, 0xFF02, // Fairwaves'
-)
+// keyFIDs are those of files that hold session keys. They stand in for the table
+// of files where the directory is not known, or lacks the file.
+var keyFIDs = append(secretFIDs(), 0x6F52) // DF_GSM's EF_KcGPRS
 
 func secretFIDs() []uicc.FID {
 	var fids []uicc.FID
@@ -26,20 +22,18 @@ func secretFIDs() []uicc.FID {
 	return fids
 }
 
-// touchesKeyFile is also true of a file that the recording never named, since it may be one.
-func (x *Exchange) touchesKeyFile() bool {
-	switch {
-	case !x.transfersContent():
-		return false
-	case x.File != nil:
+// isOnKeyFile is also true of a file that the recording never named, since it may be one.
+func (x *Exchange) isOnKeyFile() bool {
+	if x.File != nil {
 		return x.File.Secret
 	}
-	return x.FID == 0 || slices.Contains(keyFIDs, x.FID)
+	return x.FID == 0 || x.inVendorDir || uicc.IsVendorSecret(x.FID) || slices.Contains(keyFIDs, x.FID)
 }
 
 // SentField returns the command's data, with its secrets marked.
 func (x *Exchange) SentField() Field {
-	if slices.Contains(pinInstructions, x.INS) || x.touchesKeyFile() {
+	sendsContent := x.transfersContent() || x.INS == uicc.InsSearchRecord
+	if slices.Contains(pinInstructions, x.INS) || sendsContent && x.isOnKeyFile() {
 		return partlySecret("command data", x.Sent, 0)
 	}
 	return Hex("command data", x.Sent)
@@ -72,7 +66,7 @@ func (x *Exchange) publicData() int {
 	switch {
 	case uicc.IsRunGSMAlgorithm(x.CLA, x.INS) && len(x.Data) == uicc.SRESLength+uicc.KcLength:
 		return uicc.SRESLength
-	case x.touchesKeyFile(), uicc.IsUnknownAuthenticate(x.INS, x.P2, x.Sent):
+	case x.transfersContent() && x.isOnKeyFile(), uicc.IsUnknownAuthenticate(x.INS, x.P2, x.Sent):
 		return 0
 	case x.INS == uicc.InsGetResponse && !isFileHeader(x.Data): // its command was not recorded
 		return 0

@@ -19,6 +19,8 @@ type Selection struct {
 	Dir  *uicc.Dir
 	File *uicc.File // nil also for a file that our table lacks
 	FID  uicc.FID   // of the last file or directory selected
+
+	inVendorDir bool // Dir is one in which a programmable card keeps its secrets
 }
 
 // otherDir stands for every directory that our table lacks. Nothing is found in it.
@@ -74,7 +76,7 @@ func (s selections) manage(x *Exchange) {
 	case x.Channel == Channel{}:
 		s.set(channel, Selection{Dir: uicc.MF})
 	default:
-		s.set(channel, Selection{App: x.App, AID: x.AID, Dir: x.Dir})
+		s.set(channel, Selection{App: x.App, AID: x.AID, Dir: x.Dir, inVendorDir: x.inVendorDir})
 	}
 }
 
@@ -119,7 +121,7 @@ func application(aid []byte) Selection {
 }
 
 func (s Selection) in(dir *uicc.Dir, fid uicc.FID) Selection {
-	return Selection{App: s.App, AID: s.AID, Dir: dir, FID: fid}
+	return Selection{App: s.App, AID: s.AID, Dir: dir, FID: fid, inVendorDir: uicc.IsVendorDirectory(fid)}
 }
 
 // step follows one file identifier. By convention, those of directories start with 7F or 5F.
@@ -131,7 +133,7 @@ func (s Selection) step(fid uicc.FID) Selection {
 		return s.in(nil, fid)
 	case fid == uicc.FIDApplication:
 		return s.in(application(s.AID).Dir, fid)
-	case fid>>8 == 0x7F || fid>>8 == 0x5F:
+	case fid>>8 == 0x7F || fid>>8 == 0x5F || uicc.IsVendorDirectory(fid):
 		return s.in(reachable(s.Dir, fid), fid)
 	}
 	s.FID = fid

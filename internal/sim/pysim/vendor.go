@@ -2,26 +2,29 @@ package pysim
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/sim/uicc"
 )
 
-var (
-	// secretIDs matches the identifiers under which programmable cards keep keys, PINs and sequence numbers: the
-	// sysmoISIM's AF2x, AF3x and A515, the sysmoUSIM's 00Fx and 7FCC, the Fairwaves' FF0x, and the MagicSIM's 7F4D and 000C.
-	secretIDs = text.Pattern(`^(af[23].|a515|00f.|7fcc|ff0.|7f4d|000c)$`)
-	// secretNames matches what pySim calls such files on any other card. Of the standard files it matches only EF_Keys.
-	secretNames = text.Pattern(`(?i)(^|[._-])(ki?|opc?|topc?|keys?|(chv|pin|puk|adm)[0-9]*|sqn|auth|milenage|tuak)($|[._-])`)
-)
+// secretNames matches what pySim calls the files of keys, PINs and sequence numbers on cards
+// whose identifiers we do not know. Of the standard files it matches only EF_Keys.
+var secretNames = text.Pattern(`(?i)(^|[._-])(ki?|opc?|topc?|keys?|(chv|pin|puk|adm)[0-9]*|sqn|auth|milenage|tuak)($|[._-])`)
+
+func isSecretID(id string) bool {
+	fid, err := strconv.ParseUint(id, 16, 16)
+	return err == nil && uicc.IsVendorSecret(uicc.FID(fid))
+}
 
 // vendorSecret says why a file must stay out of a twin, if it must. It takes the keys from a file that holds them.
 func (b *builder) vendorSecret(e *entry) leftOut {
 	id := e.ids[len(e.ids)-1]
 	name := e.name[strings.LastIndexByte(e.name, '/')+1:]
 	secretName := secretNames().MatchString(name) && !strings.EqualFold(name, "EF.Keys")
-	if !secretName && !slices.ContainsFunc(e.ids, secretIDs().MatchString) {
+	if !secretName && !slices.ContainsFunc(e.ids, isSecretID) {
 		return ""
 	}
 	inUSIM := strings.Contains(strings.ToUpper(e.name), "ADF.USIM/")

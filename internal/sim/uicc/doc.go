@@ -4,6 +4,7 @@
 //	tlv.go, fcp.go   BER-TLV, and the answer to SELECT (TS 102 221)
 //	access.go        access rules and PINs (TS 102 221)
 //	files*.go        the table of files (TS 31.102, TS 31.103, GSM 11.11)
+//	vendor.go        where programmable cards keep their secrets
 //	services.go      EF_UST and EF_IST (TS 31.102 4.2.8)
 //	identity.go      the content of EF_IMSI, EF_ICCID, EF_DIR and the ISIM's identities
 //	gba.go           the content of EF_GBABP and EF_GBANL (TS 31.102 4.2.79, 4.2.83)

@@ -87,7 +87,7 @@ func (c *Card) derive(app *application, auth uicc.AuthCommand) ([]byte, apdu.Sta
 	}
 	// What the terminal wrote after the B-TID need not be well formed.
 	parameters, _ := uicc.ParseGBABP(c.stored(app.gbabp, 1))
-	listing := uicc.GBANLRecord{NAFID: nafID, BTID: parameters.BTID}.Append(make([]byte, 0, maxRecordLength))
+	listing := uicc.GBANLRecord{NAFID: nafID, BTID: parameters.BTID}.Append(make([]byte, 0, uicc.MaxRecordLength))
 	if len(listing) > app.gbanl.recordLength { // TS 31.102 7.3.1.
 		return nil, apdu.StatusNoMemoryForKey
 	}

@@ -49,7 +49,7 @@ func (c *Card) accessBinary(ch *channel, cmd apdu.Command, op operation) (int, a
 	switch {
 	case hasSFI:
 		offset = int(cmd.P2)
-	case offset > maxFileSize:
+	case offset > uicc.MaxFileSize:
 		return 0, apdu.StatusIncorrectP1P2
 	default:
 		sfi = 0

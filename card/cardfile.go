@@ -241,6 +241,8 @@ func explainJSON(content []byte, err error) error {
 	}
 	mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err)
 	switch {
+	case strings.HasPrefix(err.Error(), "json: unknown field"): // encoding/json has no type for it
+		return fmt.Errorf("%w: it is misspelt, or a newer gbau wrote the file", err)
 	case !ok:
 		return err
 	case mismatch.Field == "":

@@ -67,7 +67,7 @@ func TestADamagedCardFileIsNamedAndLeftAlone(t *testing.T) {
 		intact + intact:        "not valid JSON",
 
 		with(`"version": 1`, `"version": 2, "k": {}`):               "use a newer gbau",
-		with(`"mask"`, `"maks"`):                                    "maks",
+		with(`"mask"`, `"maks"`):                                    `"maks": it is misspelt, or a newer gbau`,
 		with(`"sha1"`, `"md5"`):                                     "unknown mask",
 		with(`"001010123456789"`, `1010123456789`):                  "line 4: imsi must be a string",
 		with(testenv.K, testenv.K[2:]):                              "15",

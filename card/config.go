@@ -63,11 +63,8 @@ type Config struct {
 }
 
 const (
-	maxRecords      = 254
-	maxRecordLength = 255
-	maxFileSize     = 1<<15 - 1 // what READ BINARY's offset can reach
-	minGBABPSize    = uicc.GBABPOffsetBTID + 2
-	maxIdentity     = 240 // leaves room in a record for "sip:" or "pcscf.", and the TLV's head
+	minGBABPSize = uicc.GBABPOffsetBTID + 2
+	maxIdentity  = 240 // leaves room in a record for "sip:" or "pcscf.", and the TLV's head
 )
 
 // identity is what the subscriber's own files are made from, each time they are read.
@@ -157,8 +154,8 @@ func newIdentity(config Config) (identity, error) {
 			return identity{}, err
 		}
 	}
-	if len(config.IMPUs) > maxRecords {
-		return identity{}, fmt.Errorf("%d IMPUs are more than the limit of %d", len(config.IMPUs), maxRecords)
+	if len(config.IMPUs) > uicc.MaxRecords {
+		return identity{}, fmt.Errorf("%d IMPUs are more than the limit of %d", len(config.IMPUs), uicc.MaxRecords)
 	}
 	for i, impu := range config.IMPUs {
 		if err := checkIdentity(fmt.Sprint("IMPU ", i+1), impu, ":", "sip:user@domain or tel:+number"); err != nil {
@@ -192,7 +189,7 @@ type shape struct {
 }
 
 func newShape(config Config) (shape, error) {
-	long := func(s string) bool { return len(s) > uicc.ISIMIMPI.Size-(maxRecordLength-maxIdentity) }
+	long := func(s string) bool { return len(s) > uicc.ISIMIMPI.Size-(uicc.MaxRecordLength-maxIdentity) }
 	s := shape{
 		noISIM:            config.NoISIM,
 		noGBA:             config.NoGBA,
@@ -203,9 +200,9 @@ func newShape(config Config) (shape, error) {
 		longIdentities:    long(config.IMPI) || slices.ContainsFunc(config.IMPUs, long),
 	}
 	return s, cmp.Or(
-		within("the size of EF_GBABP", s.gbabpSize, minGBABPSize, maxFileSize),
-		within("the number of records in EF_GBANL", s.gbanlRecords, 1, maxRecords),
-		within("the record length of EF_GBANL", s.gbanlRecordLength, 1, maxRecordLength),
+		within("the size of EF_GBABP", s.gbabpSize, minGBABPSize, uicc.MaxFileSize),
+		within("the number of records in EF_GBANL", s.gbanlRecords, 1, uicc.MaxRecords),
+		within("the record length of EF_GBANL", s.gbanlRecordLength, 1, uicc.MaxRecordLength),
 	)
 }
 

@@ -181,7 +181,7 @@ func (p *Profile) aid(app *uicc.Dir) ([]byte, error) {
 	if given == "" {
 		return nil, nil
 	}
-	aid, err := given.parse(name, len(app.AID), maxAID)
+	aid, err := given.parse(name, len(app.AID), uicc.MaxAID)
 	if err == nil && !bytes.HasPrefix(aid, app.AID) {
 		err = fmt.Errorf("%s must start with %X", name, app.AID)
 	}

@@ -16,7 +16,6 @@ const (
 	maxCardContent  = 512 << 10
 	maxDepth        = 8
 	maxService      = 255
-	maxSFI          = 0x1E
 )
 
 // profileFile adds a file to the card, or gives a standard file other content or access.
@@ -180,13 +179,13 @@ func (e profileFile) setContent(f *file) error {
 }
 
 func (e profileFile) setData(f *file) error {
-	data, err := e.Data.parse("data", 0, cmp.Or(int(e.Size), maxFileSize))
+	data, err := e.Data.parse("data", 0, cmp.Or(int(e.Size), uicc.MaxFileSize))
 	if err != nil {
 		return err
 	}
 	f.records = 1
 	f.recordLength = cmp.Or(int(e.Size), max(f.recordLength, len(data)))
-	if err := within("size", f.recordLength, 1, maxFileSize); err != nil {
+	if err := within("size", f.recordLength, 1, uicc.MaxFileSize); err != nil {
 		return err
 	}
 	if f.isServiceTable() { // FF would switch every further service on
@@ -199,7 +198,7 @@ func (e profileFile) setData(f *file) error {
 func (e profileFile) setRecords(f *file) error {
 	f.initial = nil
 	for i, record := range e.Records {
-		data, err := record.parse("data", 0, cmp.Or(int(e.RecordLength), maxRecordLength))
+		data, err := record.parse("data", 0, cmp.Or(int(e.RecordLength), uicc.MaxRecordLength))
 		if err != nil {
 			return fmt.Errorf("record %d: %w", i+1, err)
 		}
@@ -209,8 +208,8 @@ func (e profileFile) setRecords(f *file) error {
 	f.recordLength = cmp.Or(int(e.RecordLength), f.recordLength)
 	f.records = cmp.Or(int(e.RecordCount), max(f.records, len(e.Records)))
 	return cmp.Or(
-		within("record_length", f.recordLength, 1, maxRecordLength),
-		within("record_count", f.records, min(max(1, len(e.Records)), maxRecords), maxRecords),
+		within("record_length", f.recordLength, 1, uicc.MaxRecordLength),
+		within("record_count", f.records, min(max(1, len(e.Records)), uicc.MaxRecords), uicc.MaxRecords),
 	)
 }
 
@@ -241,7 +240,7 @@ func (e profileFile) setSFI(f *file) error {
 		return nil
 	}
 	sfi, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(strings.TrimSpace(e.SFI)), "0x"), 16, 8)
-	if err != nil || sfi > maxSFI {
+	if err != nil || sfi > uicc.MaxSFI {
 		return errors.New("an SFI is 01 to 1E in hex, or 00 for none")
 	}
 	if other := f.parent.childBySFI(byte(sfi)); other != nil && other != f {

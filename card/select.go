@@ -24,8 +24,6 @@ const (
 	occurrencePrevious
 )
 
-const maxAID = 16
-
 func (c *Card) selectFile(ch *channel, cmd apdu.Command) ([]byte, apdu.Status) {
 	answer := cmd.P2 & selectAnswer
 	forApplications := cmd.P2 & (uicc.SelectTerminate | selectOccurrence)
@@ -90,7 +88,7 @@ func (c *Card) locate(ch *channel, cmd apdu.Command) (*file, apdu.Status) {
 		lengthFits = n == 0
 	case uicc.SelectByAID:
 		f = c.byAID(ch, cmd.Data, cmd.P2)
-		lengthFits = n > 0 && n <= maxAID
+		lengthFits = n > 0 && n <= uicc.MaxAID
 	case uicc.SelectFromMF:
 		f = ch.follow(c.layout.mf(), cmd.Data)
 		lengthFits = n > 0 && n%2 == 0

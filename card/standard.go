@@ -71,7 +71,7 @@ func newFile(d *uicc.File, s shape) *file {
 		f.records = s.impus
 	}
 	if s.longIdentities && d.Dir == uicc.ISIM && f.personal != nil {
-		f.recordLength = maxRecordLength
+		f.recordLength = uicc.MaxRecordLength
 	}
 	f.initial = slices.Repeat([][]byte{d.Initial}, f.records)
 	return f
@@ -166,12 +166,11 @@ func (l *layout) provideNamed(dir *file, step string) *file {
 		return l.provideDirectory(subdirectory)
 	case ef == nil, ef.Size == 0, slices.Contains(managedFiles, ef):
 		return nil
-	case ef.Link == nil:
+	case ef.Link == nil, l.twin != nil: // a twin has no links
 		return l.provide(ef)
-	case l.twin == nil:
+	default:
 		return l.provide(ef.Link)
 	}
-	return nil
 }
 
 func (l *layout) addLink(declared *uicc.File) {

@@ -89,7 +89,7 @@ func (t twinFile) addTo(l *layout) (*file, error) {
 
 func (t twinFile) addApplication(l *layout) (*file, error) {
 	known := uicc.ApplicationOf(t.AID)
-	if known == nil || known.Name != t.Path || len(t.AID) > maxAID {
+	if known == nil || known.Name != t.Path || len(t.AID) > uicc.MaxAID {
 		return nil, errors.New("its AID is not that of the application")
 	}
 	adf := l.addApplication(known, t.AID)
@@ -124,17 +124,17 @@ func (t twinFile) file(fid uicc.FID) (*file, error) {
 }
 
 func (t twinFile) checkSizes(structure uicc.Structure) error {
-	lengthErr := within("record_length", t.RecordLength, 1, maxRecordLength)
-	countErr := within("record_count", t.RecordCount, 1, maxRecords)
+	lengthErr := within("record_length", t.RecordLength, 1, uicc.MaxRecordLength)
+	countErr := within("record_count", t.RecordCount, 1, uicc.MaxRecords)
 	if structure == uicc.Transparent {
-		lengthErr = within("record_length", t.RecordLength, 0, maxFileSize)
+		lengthErr = within("record_length", t.RecordLength, 0, uicc.MaxFileSize)
 		countErr = within("record_count", t.RecordCount, 1, 1)
 	}
 	tooLong := func(record text.Hex) bool { return len(record) > t.RecordLength }
 	if len(t.Records) > t.RecordCount || slices.ContainsFunc(t.Records, tooLong) {
 		return errors.New("its content is larger than the file")
 	}
-	return cmp.Or(lengthErr, countErr, within("sfi", t.SFI, 0, maxSFI))
+	return cmp.Or(lengthErr, countErr, within("sfi", t.SFI, 0, uicc.MaxSFI))
 }
 
 func (t twinFile) bindARR(l *layout, f *file) error {

@@ -10,14 +10,6 @@ import (
 	"example.com/gbau/internal/sim/uicc"
 )
 
-// What a software card's file can be.
-const (
-	maxFileSize     = 1<<15 - 1
-	maxRecords      = 254
-	maxRecordLength = 255
-	maxSFI          = 0x1E
-)
-
 func (b *builder) addEF(e *entry, n *node) error {
 	if e.header != nil {
 		n.measureByHeader()
@@ -46,7 +38,7 @@ func (b *builder) addEF(e *entry, n *node) error {
 func (n *node) measureByHeader() {
 	n.Structure = n.header.Structure
 	n.Deactivated = n.header.Deactivated
-	if n.header.SFI <= maxSFI {
+	if n.header.SFI <= uicc.MaxSFI {
 		n.SFI = n.header.SFI
 	}
 	n.Records = 1
@@ -80,7 +72,7 @@ func (n *node) unfit() leftOut {
 		return "its structure is not known"
 	case n.Records == 0, n.Structure.HasRecords() && n.RecordLength == 0:
 		return "its size is not known"
-	case n.RecordLength > maxFileSize, n.Records > maxRecords, n.Structure.HasRecords() && n.RecordLength > maxRecordLength:
+	case n.RecordLength > uicc.MaxFileSize, n.Records > uicc.MaxRecords, n.Structure.HasRecords() && n.RecordLength > uicc.MaxRecordLength:
 		return "it is larger than a software card's file can be"
 	}
 	return ""

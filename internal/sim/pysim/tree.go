@@ -197,7 +197,6 @@ func (b *builder) keep(e *entry, n *node) error {
 
 // completeAID finds an application's whole AID in its FCP, or else in EF_DIR.
 func (b *builder) completeAID(n *node) {
-	const maxAID = 16
 	candidates := [][]byte{n.header.AID}
 	if dir := b.byPath[uicc.EFDIR.Path()]; dir != nil {
 		for _, record := range dir.Content {
@@ -206,7 +205,7 @@ func (b *builder) completeAID(n *node) {
 		}
 	}
 	for _, aid := range candidates {
-		if bytes.HasPrefix(aid, n.AID) && len(aid) <= maxAID {
+		if bytes.HasPrefix(aid, n.AID) && len(aid) <= uicc.MaxAID {
 			n.AID = aid
 			return
 		}

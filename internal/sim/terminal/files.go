@@ -11,9 +11,8 @@ import (
 )
 
 const (
-	maxChunk   = 255
-	maxOffset  = 0x8000 // above it, P1 names a short file identifier
-	maxRecords = 254
+	maxChunk  = 255
+	maxOffset = 0x8000 // above it, P1 names a short file identifier
 )
 
 // Read returns the whole of a transparent file.
@@ -111,7 +110,7 @@ func (t *Terminal) Records(f *uicc.File) iter.Seq2[[]byte, error] {
 		}
 		// Without an FCP the card tells the length with 6Cxx, and the end with 6A83.
 		length := min(cmp.Or(fcp.RecordLength, 256), 256)
-		for n := 1; n <= min(cmp.Or(fcp.Records, maxRecords), maxRecords); n++ {
+		for n := 1; n <= min(cmp.Or(fcp.Records, uicc.MaxRecords), uicc.MaxRecords); n++ {
 			record, err := t.exchange(apdu.Command{INS: uicc.InsReadRecord, P1: byte(n), P2: uicc.RecordAbsolute, Le: length})
 			if errors.Is(err, apdu.StatusRecordNotFound) {
 				return

@@ -14,6 +14,15 @@ const (
 	FIDApplication FID = 0x7FFF // the application that is active on the channel
 )
 
+// The most that commands can address.
+const (
+	MaxAID          = 16
+	MaxSFI          = 0x1E
+	MaxFileSize     = 1<<15 - 1 // what READ BINARY's offset can reach
+	MaxRecords      = 254
+	MaxRecordLength = 255
+)
+
 func (f FID) String() string { return fmt.Sprintf("%04X", uint16(f)) }
 
 // Append appends the identifier's two bytes.

@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
@@ -191,7 +192,7 @@ func TestOurOwnTerminalPassesWithTMPIAndAnOldKey(t *testing.T) {
 	for range 3 {
 		_, err := terminal.Bootstrap(t.Context())
 		require.NoError(t, err)
-		request := httptest.NewRequest("GET", p.NAF, nil)
+		request := httptest.NewRequest(http.MethodGet, p.NAF, nil)
 		request.RequestURI = ""
 		response, err := (&ue.Transport{UE: terminal}).RoundTrip(request)
 		require.NoError(t, err)

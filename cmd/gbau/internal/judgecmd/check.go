@@ -90,10 +90,10 @@ func (f *checkFlags) run(cmd *cobra.Command) error {
 	if err := f.validate(cmd); err != nil {
 		return err
 	}
+	f.keys.DefaultToCardFile(&f.card)
 	if f.batch {
 		return f.runBatch(cmd)
 	}
-	f.keys.DefaultToCardFile(&f.card)
 	return f.runOnce(cmd)
 }
 

@@ -26,7 +26,7 @@ type Bytes struct {
 	masked   string // hex, with "**" for each byte of a key
 
 	cutFrom *decode.Exchange // nil on the network
-	request string           // that a response on the network answers
+	request string           // the HTTP request that holds the bytes, or that they answer
 }
 
 // Answer returns the card's data and status word. It is zero if no answer was seen.

@@ -92,8 +92,12 @@ func AVP(m *decode.Diameter, def *diameter.Def) Bytes {
 
 func quoteHTTP(m *decode.HTTP, text string) Bytes {
 	b := quote(m.Envelope, text)
-	if m.Request != nil {
-		b.request = clip(ua.HidePasswords(m.Request.Method + " " + m.Request.Target))
+	request := m.Request
+	if m.Status == 0 {
+		request = m
+	}
+	if request != nil {
+		b.request = clip(ua.HidePasswords(request.Method + " " + request.Target))
 	}
 	return b
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/cmd/gbau/internal/cli"
+	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/internal/dev/testenv"
 )
 
@@ -167,15 +168,17 @@ Generated from the commands' own help. These hold for all of them:
 |---|---|
 `
 
-func TestTheREADMEShowsTheDemosOutput(t *testing.T) {
+func TestTheREADMEShowsWhatCheckPrints(t *testing.T) {
 	readme, err := os.ReadFile(filepath.Join(testenv.Root(t), "README.md"))
 	require.NoError(t, err)
 	shown := regexp.MustCompile("(?s)```text\n(.+?)```").FindStringSubmatch(strings.ReplaceAll(string(readme), "\r\n", "\n"))
 	require.NotNil(t, shown)
-	output, _, status := gbau(t, "demo")
-	require.Zero(t, status)
-	random := regexp.MustCompile(`(B-TID|lifetime) +\S+|\b[0-9a-f]{8,}|.. becomes ..`)
+	file := filepath.Join(t.TempDir(), "faulty.json")
+	_, stderr, status := gbau(t, "card", "new", file, "--imsi", testenv.IMSI, "--k", testenv.K, "--opc", testenv.OPc, "--no-isim", "--fault", "res-unflipped")
+	require.Zero(t, status, stderr)
+	output, _, status := gbau(t, "check", "--card", file, "-q")
+	require.Equal(t, cli.ExitFailed, status)
 	for part := range strings.SplitSeq(shown[1], "...\n") {
-		assert.Contains(t, random.ReplaceAllString(output, "?"), random.ReplaceAllString(part, "?"))
+		assert.Contains(t, output, part)
 	}
 }

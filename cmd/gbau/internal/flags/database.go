@@ -77,7 +77,7 @@ func isEmpty(path string) bool {
 	if err != nil {
 		return false
 	}
-	defer store.Close()
+	defer func() { _ = store.Close() }()
 	for range store.All(context.Background()) {
 		return false
 	}

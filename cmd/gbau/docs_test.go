@@ -16,7 +16,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/cmd/gbau/internal/cli"
-	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/internal/dev/testenv"
 )
 

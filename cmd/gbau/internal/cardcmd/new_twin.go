@@ -46,12 +46,23 @@ func (f *newFlags) takeDump(cmd *cobra.Command) error {
 	case errors.Is(err, flags.ErrNoKeys) && !dump.Keys.IsZero():
 		config.Keys = dump.Keys
 		f.keysFromDump = true
+		return refuseKeyFlags(cmd)
 	case errors.Is(err, flags.ErrNoKeys):
 		return fmt.Errorf("%s holds no keys that can be used, and %w", f.from, err)
 	case err != nil:
 		return err
 	default:
 		f.takeAuthentication(cmd, row)
+	}
+	return nil
+}
+
+// refuseKeyFlags is for a twin with the dump's keys, on which these flags would have no effect.
+func refuseKeyFlags(cmd *cobra.Command) error {
+	for _, name := range []string{"op", "opc", "algorithm", "res-length", "iterations"} {
+		if cmd.Flags().Changed(name) {
+			return fmt.Errorf("--%s needs --k or --keys: without them the keys and their algorithm are the dump's", name)
+		}
 	}
 	return nil
 }

@@ -108,7 +108,8 @@ func TestNoWriteIsSentThatAnotherFileCouldTake(t *testing.T) {
 
 	stdout, stderr, status = gbau(t, append([]string{"check", "--k", testenv.K, "--opc", testenv.OPc}, onISIM...)...)
 	assert.Equal(t, cli.ExitSuccess, status, stderr)
-	assert.Regexp(t, `SKIP +card-stores-btid +on the modem`, stdout)
+	assert.Contains(t, stdout, "on the modem's basic channel")
+	assert.NotZero(t, m.Count(`"00B0`))
 	assert.Zero(t, m.Count(`"00D6`))
 }
 

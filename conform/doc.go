@@ -18,4 +18,7 @@
 //
 // CheckBSF and CheckNAF judge a live server on Ub, Ua and Zn. The files peer_bsf*.go and peer_naf*.go send the
 // requests, and form_ub.go, form_ua.go and form_zn.go judge single messages, of a live peer or a recording.
+//
+// Of the files that judge a recording, flow_bsf*.go, flow_hss.go, flow_zn.go and flow_naf*.go have the servers
+// (TS 33.220 5.3.2, 5.3.3; TS 24.109 4, 5.2), and flow_vectors.go the duties of TS 33.102 that BSF and HSS share.
 package conform

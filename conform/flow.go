@@ -19,12 +19,15 @@ import (
 type TraceConfig struct {
 	Keys aka.Keys
 	// FindKeys, if Keys is zero, is asked for the keys of the card that the recording has
-	// named so far; either argument may be empty. It returns zero Keys if it has none.
+	// named so far; either argument may be empty. In a capture of the network it is asked for
+	// each subscriber's too. It returns zero Keys if it has none.
 	FindKeys func(imsi gba.IMSI, iccid string) aka.Keys
 	// Dialect is gba.Draft if the draft mask is expected.
 	Dialect gba.Dialect
 	// ShowKeys puts keys into findings in the clear.
 	ShowKeys bool
+	// SkipServers leaves BSF, HSS and NAF unjudged, as when they only serve the test of a terminal.
+	SkipServers bool
 	// OnFinding, if set, hears of each warning and failure as it is found.
 	OnFinding func(Finding)
 }
@@ -64,9 +67,18 @@ type TraceReport struct {
 	// Unreadable lists the first 1000 of UnreadableCount.
 	Unreadable      []UnreadableLine `json:"unreadable"`
 	UnreadableCount int              `json:"unreadable_count"`
+	// PassedOver names the traffic in a capture that was not read, such as TLS.
+	PassedOver []Traffic `json:"passed_over,omitempty"`
 }
 
-// Trace judges the terminal and the card in a recording, whose format and encoding it
+// Traffic is one kind of packets in a capture.
+type Traffic struct {
+	Protocol string `json:"protocol"`
+	Server   string `json:"server,omitempty"` // its address and port, or empty for any others
+	Packets  int    `json:"packets"`          // of TCP, those with data
+}
+
+// Trace judges each party in a recording, whose format and encoding it
 // finds by itself. It claims nothing that the recording cannot show, and its memory
 // does not grow with the input. The error is for input that is no recording at all, or
 // one that is mostly unreadable. In that case the report is there too, and judges the rest.
@@ -108,6 +120,7 @@ type flowJudge struct {
 
 	bootstraps ubRuns
 	terminal   terminalState
+	servers    serverState
 }
 
 func newFlowJudge(config TraceConfig) *flowJudge {
@@ -117,6 +130,7 @@ func newFlowJudge(config TraceConfig) *flowJudge {
 	j.decoder = decode.Decoder{
 		OnExchange: j.exchange,
 		OnBreak:    j.forget,
+		OnLoss:     j.servers.lose,
 		OnHTTP:     j.httpMessage,
 		OnDiameter: j.diameterMessage,
 	}
@@ -156,6 +170,8 @@ func (j *flowJudge) Event(e record.Event) {
 		}
 	case record.HTTP, record.Diameter:
 		j.understood++
+	case record.PassedOver:
+		j.report.PassedOver = append(j.report.PassedOver, Traffic(*e.Traffic))
 	case record.Reset:
 		j.report.ATR = cmp.Or(hex.EncodeToString(e.Data), j.report.ATR)
 	}

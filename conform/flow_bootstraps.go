@@ -27,7 +27,8 @@ type ubRun struct {
 	success *decode.HTTP // the BSF's 200
 	info    ub.Info      // zero if its body cannot be read
 
-	me terminalRun
+	me  terminalRun
+	bsf bsfConduct
 }
 
 // A zhVector is an authentication vector as the HSS sent it.
@@ -60,9 +61,15 @@ func (r *ubRuns) followDiameter(m *decode.Diameter) {
 	if m.Answers != nil {
 		v.impi = string(m.Answers.AVP(diameter.UserName))
 	}
-	run := &ubRun{rand: aka.RAND(challenge), vector: v}
-	run.repeated = r.byRAND.Get(run.rand) != nil
-	r.byRAND.Put(run.rand, run)
+	rand := aka.RAND(challenge)
+	switch known := r.byRAND.Get(rand); {
+	case known != nil && known.vector == nil && sameBeforeMAC(known.autn, v.autn): // captures of two hosts may be merged out of order
+		known.vector = v
+	case known != nil && known.challenge == nil && known.vector.autn == v.autn: // the same answer, beyond a relay
+		known.vector = v
+	default:
+		r.byRAND.Put(rand, &ubRun{rand: rand, vector: v, repeated: known != nil})
+	}
 }
 
 func (r *ubRuns) followHTTP(m *decode.HTTP) {

@@ -132,22 +132,24 @@ func (j *flowJudge) impiOf(run *ubRun) string {
 
 // A rightAnswer is what a good card makes of a challenge.
 type rightAnswer struct {
-	res aka.RES
-	ks  gba.Ks
+	res  aka.RES
+	ks   gba.Ks
+	mode gba.Mode
+	mask gba.Mask // under GBA_U
 }
 
-// rightAnswerTo takes the HSS's vector, or else the card's keys if the challenge was made with them.
+// rightAnswerTo takes the HSS's vector, or else the subscriber's keys if the challenge was made with them.
 func (j *flowJudge) rightAnswerTo(run *ubRun) (rightAnswer, bool) {
 	var answer rightAnswer
 	var ik aka.Key
 	var genuine func(aka.AUTN) bool
 	if v := run.vector; v != nil {
-		answer = rightAnswer{v.xres, gba.NewKs(v.ck, v.ik)}
+		answer = rightAnswer{res: v.xres, ks: gba.NewKs(v.ck, v.ik)}
 		ik = v.ik
 		genuine = func(autn aka.AUTN) bool { return autn == v.autn }
-	} else if engine := j.keys(); engine != nil {
+	} else if engine := j.subscriberOf(j.impiOf(run)).engine; engine != nil {
 		out := engine.Outputs(run.rand)
-		answer = rightAnswer{out.RES, gba.NewKs(out.CK, out.IK)}
+		answer = rightAnswer{res: out.RES, ks: gba.NewKs(out.CK, out.IK)}
 		ik = out.IK
 		genuine = func(autn aka.AUTN) bool {
 			_, err := engine.Verify(run.rand, autn)
@@ -159,9 +161,12 @@ func (j *flowJudge) rightAnswerTo(run *ubRun) (rightAnswer, bool) {
 	for _, mask := range []gba.Mask{gba.MaskSHA1, gba.MaskSHA256, gba.MaskDraft} {
 		if genuine(mask.Apply(run.autn, ik)) {
 			answer.res = gba.FlipRES(answer.res) // TS 33.220 5.3.2, step 4.
+			answer.mode = gba.ModeU
+			answer.mask = mask
 			return answer, true
 		}
 	}
+	answer.mode = gba.ModeME
 	return answer, genuine(run.autn)
 }
 

@@ -12,6 +12,9 @@ import (
 func (j *flowJudge) httpMessage(m *decode.HTTP) {
 	j.bootstraps.followHTTP(m)
 	j.judgeTerminal(m)
+	if !j.config.SkipServers {
+		j.judgeServerHTTP(m)
+	}
 	// GBA_ME shows on Ub alone.
 	if m.From == record.BSF && m.Status == http.StatusOK {
 		j.report.Bootstrapped = true
@@ -22,6 +25,9 @@ func (j *flowJudge) httpMessage(m *decode.HTTP) {
 func (j *flowJudge) diameterMessage(m *decode.Diameter) {
 	j.bootstraps.followDiameter(m)
 	j.followZnKeys(m)
+	if !j.config.SkipServers {
+		j.judgeServerDiameter(m)
+	}
 }
 
 // noteMessage records a judgement that a network message brought about.

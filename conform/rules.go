@@ -28,7 +28,7 @@ type Rule struct {
 	Source string `json:"source"`
 }
 
-var catalogue = slices.Concat(describe(cardRules), terminalRules, bsfRules, nafRules)
+var catalogue = slices.Concat(describe(cardRules), terminalRules, bsfRules, zhRules, nafRules)
 
 // Rules returns the catalogue, in the order in which reports list it.
 func Rules() []Rule { return slices.Clone(catalogue) }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -39,8 +40,8 @@ func NewTrace() *cobra.Command {
 	var f traceFlags
 	cmd := &cobra.Command{
 		Use:   "trace FILE",
-		Short: "Decode a recording of APDUs, and judge terminal and card in it",
-		Long: `Decode a recording, and judge the terminal and the card in it separately.
+		Short: "Decode a log of APDUs or a capture, and judge each party in it",
+		Long: `Decode a recording, and judge each party in it separately.
 
 FILE, or standard input for "-", may be:
   - a script for scriptor, or the output of scriptor, gscriptor, opensc-tool,
@@ -50,6 +51,7 @@ FILE, or standard input for "-", may be:
   - the output of SIMtrace or simtrace2-sniff, or one TPDU on each line
   - lines "> command" and "< answer" in hex, or the same with other labels or none
   - a capture of GSMTAP, of a USB card reader, or made with --pcap
+  - a capture of Ub, Ua, Zh and Zn from tcpdump or Wireshark, on any TCP ports
 
 A log may be quoted or wrapped by mail. With the card's keys, MAC*, RES, AUTS and
 Ks_ext_NAF are verified too. A rule that the recording cannot show is skipped.
@@ -59,6 +61,7 @@ Exit status: 1 if a rule fails; 2 if the file is no recording, most of it cannot
 be read, or the keys are not the card's.`,
 		Example: `  gbau trace pcscd.log
   gbau trace phone.pcapng --fold --keys keys.csv --html report.html
+  gbau trace net.pcap --quiet
   pcscd --foreground --apdu | gbau trace -`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: f.run,
@@ -138,8 +141,9 @@ func (f *traceFlags) prepareKeys() (err error) {
 		if _, err := os.Stat(f.keys.File); err != nil {
 			return cli.BadInput(fmt.Errorf("--keys: %w", err))
 		}
+		find := f.keys.Finder()
 		f.config.FindKeys = func(imsi gba.IMSI, iccid string) (keys aka.Keys) {
-			keys, f.keysErr = f.keys.Keys(imsi, iccid)
+			keys, f.keysErr = find(imsi, iccid)
 			return keys
 		}
 	}
@@ -175,11 +179,14 @@ var keyFits = map[conform.KeyFit]string{
 	conform.KeysWrong:    "wrong: not those of the card in the recording",
 }
 
-func (f *traceFlags) aboutKeys(fit conform.KeyFit) string {
-	if fit == conform.KeysAbsent {
-		return keyFits[fit]
+func (f *traceFlags) aboutKeys(result conform.TraceReport) string {
+	switch {
+	case result.Keys != conform.KeysAbsent:
+		return fmt.Sprintf("%s (from %s)", keyFits[result.Keys], f.keys.Source())
+	case slices.ContainsFunc(result.Findings, func(f conform.Finding) bool { return f.Side == conform.SideHSS }):
+		return "none, so the vectors on Zh are taken as they are"
 	}
-	return fmt.Sprintf("%s (from %s)", keyFits[fit], f.keys.Source())
+	return keyFits[result.Keys]
 }
 
 func (f *traceFlags) page(name string, result conform.TraceReport, view *traceView) report.Page {
@@ -189,11 +196,12 @@ func (f *traceFlags) page(name string, result conform.TraceReport, view *traceVi
 		Inconclusive: !result.Bootstrapped || result.UnreadableCount > 0,
 		Stamp:        report.NewStamp(),
 		Facts: []decode.Field{
-			decode.Text("Recording", fmt.Sprintf("%s, %d card exchanges", result.Format, view.exchanges)),
+			decode.Text("Recording", view.contents()),
+			decode.Text("Passed over", passedOver(result)),
 			decode.Text("ICCID", result.ICCID),
 			decode.Text("IMSI", string(result.IMSI)),
 			decode.Text("ATR", result.ATR),
-			decode.Text("Keys", f.aboutKeys(result.Keys)),
+			decode.Text("Keys", f.aboutKeys(result)),
 		},
 		Notes:    unreadableNotes(result, view.source.Unit, len(result.Unreadable)),
 		Findings: result.Findings,

@@ -8,6 +8,7 @@ import (
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/report"
 	"example.com/gbau/conform"
+	"example.com/gbau/internal/flow/record"
 )
 
 // maxPrintedUnreadable is how many unreadable lines standard error names. The reports have more.
@@ -44,6 +45,15 @@ func conclusion(result conform.TraceReport, unit string) string {
 		sentences = append(sentences, fmt.Sprintf("%d %ss are unreadable.", n, unit))
 	}
 	return strings.Join(sentences, " ")
+}
+
+// passedOver names the traffic of a capture that was not read.
+func passedOver(result conform.TraceReport) string {
+	var names []string
+	for _, traffic := range result.PassedOver {
+		names = append(names, record.Traffic(traffic).String())
+	}
+	return strings.Join(names, ", ")
 }
 
 // unreadableNotes names so many unreadable lines at most, and counts the others.

@@ -29,7 +29,10 @@ type traceView struct {
 	ladder *report.Ladder
 	list   *report.ExchangeList
 
+	withNetwork bool // the ladder has the lanes of BSF, HSS and NAF
+
 	shown, exchanges int
+	networkMessages  int
 	kept             []decode.Message
 	omitted          int
 }
@@ -47,24 +50,45 @@ func newTraceView(cmd *cobra.Command, set *traceFlags) *traceView {
 func (v *traceView) Start(source record.Source) {
 	v.source = source
 	if v.list == nil && !v.flags.quiet {
-		screen := report.TextFor(v.cmd.OutOrStdout())
-		options := report.LadderOptions{Width: screen.Width, Colour: screen.Colour, ShowKeys: v.flags.config.ShowKeys, Fold: v.flags.fold, Numbers: true}
-		if source.Format != tracefile.FormatGBAU {
-			options.Lanes = []record.Party{record.UICC, record.ME}
-		}
-		v.ladder = report.NewLadder(v.out, options)
+		v.startLadder(source.Format == tracefile.FormatGBAU || source.Format == tracefile.FormatNetwork)
 	}
 	if v.ladder != nil || v.flags.reports.HTML != "" {
 		v.decoder.OnMessage = v.message
 	}
 }
 
+func (v *traceView) startLadder(withNetwork bool) {
+	screen := report.TextFor(v.cmd.OutOrStdout())
+	options := report.LadderOptions{Width: screen.Width, Colour: screen.Colour, ShowKeys: v.flags.config.ShowKeys, Fold: v.flags.fold, Numbers: true}
+	if !withNetwork {
+		options.Lanes = []record.Party{record.UICC, record.ME}
+	}
+	v.ladder = report.NewLadder(v.out, options)
+	v.withNetwork = withNetwork
+}
+
 // Event implements record.Handler.
 func (v *traceView) Event(e record.Event) {
-	if e.Kind != record.Gap {
+	if e.Kind != record.Gap && e.Kind != record.PassedOver {
 		v.shown++
 	}
+	if e.Kind == record.HTTP || e.Kind == record.Diameter {
+		v.networkMessages++
+		if v.ladder != nil && !v.withNetwork { // a capture that began with GSMTAP
+			_ = v.ladder.Flush() // out keeps the error
+			v.startLadder(true)
+		}
+	}
 	v.decoder.Event(e)
+}
+
+// contents says what the recording holds.
+func (v *traceView) contents() string {
+	contents := fmt.Sprintf("%s, %d card exchanges", v.source.Format, v.exchanges)
+	if v.networkMessages > 0 {
+		contents += fmt.Sprintf(", %d network messages", v.networkMessages)
+	}
+	return contents
 }
 
 // Problem implements record.Handler.

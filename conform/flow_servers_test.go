@@ -241,27 +241,29 @@ func liveHeap() uint64 {
 	return stats.HeapAlloc
 }
 
-// BenchmarkTraceCapture compares 1,000 subscribers, who fill most of what the judge remembers, with 10,000.
+// BenchmarkTraceCapture compares 2,000 subscribers, who fill most of what the judge remembers, with 20,000.
+// The small capture is read five times before the large one and five times after, so that both meet the same load.
 func BenchmarkTraceCapture(b *testing.B) {
-	files := [][]byte{playCrowd(1000).Pcap(), playCrowd(10_000).Pcap()}
+	const small, large = 0, 1
+	files := [][]byte{playCrowd(2000, "right UE").Pcap(), playCrowd(20_000, "right UE").Pcap()}
 	var took [2]time.Duration
 	var heap [2]float64
 	for b.Loop() {
-		for i, file := range files {
+		for _, size := range []int{small, small, small, small, small, large, small, small, small, small, small} {
 			before := liveHeap()
-			watch := &heapWatch{Reader: bytes.NewReader(file)}
+			watch := &heapWatch{Reader: bytes.NewReader(files[size])}
 			start := time.Now()
 			report, err := conform.Trace(watch, traceWithKeys())
-			took[i] += time.Since(start)
+			took[size] += time.Since(start)
 			require.NoError(b, err)
 			require.Empty(b, serversWith(report, conform.Fail))
-			heap[i] = float64(watch.live - before)
+			heap[size] = float64(watch.live - before)
 		}
 	}
-	b.ReportMetric(float64(took[1])/float64(took[0]), "time-ratio")
-	b.ReportMetric(heap[1]/heap[0], "memory-ratio")
-	b.ReportMetric(heap[1]/(1<<20), "live-MiB")
-	b.ReportMetric(float64(len(files[1]))/(1<<20), "file-MiB")
+	b.ReportMetric(10*float64(took[large])/float64(took[small]), "time-ratio")
+	b.ReportMetric(heap[large]/heap[small], "memory-ratio")
+	b.ReportMetric(heap[large]/(1<<20), "live-MiB")
+	b.ReportMetric(float64(len(files[large]))/(1<<20), "file-MiB")
 }
 
 func FuzzTraceCapture(f *testing.F) {

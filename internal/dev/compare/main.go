@@ -46,7 +46,7 @@ var comparisons = []comparison{
 	{"Stored bootstrap, bytes", "bsf", "MillionBootstraps", "1x", 1, []string{"bytes/bootstrap"}, atMost(1024)},
 	{"Import of a million rows, time", "cmd/gbau", "Import", "1x", 3, []string{"time-ratio"}, atMost(12)},
 	{"Trace of ten times the input, time", "conform", "TraceStreams", "3x", 1, []string{"time-ratio"}, atMost(12)},
-	{"Trace of ten times the network capture, time", "conform", "TraceCapture", "1x", 3, []string{"time-ratio"}, atMost(12)},
+	{"Trace of ten times the network capture, time", "conform", "TraceCapture", "1x", 1, []string{"time-ratio"}, atMost(12)},
 	{"Trace of ten times the network capture, memory", "conform", "TraceCapture", "1x", 1, []string{"memory-ratio"}, atMost(2)},
 }
 

@@ -94,12 +94,14 @@ func TestCheckTerminalNamesAMistakeAtOnceAndItsCaptureAgrees(t *testing.T) {
 		content, err := os.ReadFile(filepath.Join(dir, name))
 		require.NoError(t, err)
 		assert.Contains(t, string(content), "holds the port")
+		assert.Regexp(t, `(ICCID</dt><dd>|"iccid" value=")89\d{17}`, string(content))
 	}
 
 	stdout, _, _ := gbau(t, "trace", capture, "--json", "--k", testenv.K, "--opc", testenv.OPc)
 	var traced terminalVerdict
 	require.NoError(t, json.Unmarshal([]byte(stdout), &traced))
-	assert.Equal(t, verdict.Findings, traced.Findings)
+	assert.Subset(t, traced.Findings, verdict.Findings, "trace judges the servers too")
+	assert.ElementsMatch(t, verdict.failures(), traced.failures())
 }
 
 func TestCheckTerminalClearsCurlWithTheRightKeyAndBlamesTheWrongNAFID(t *testing.T) {

@@ -159,7 +159,11 @@ func (b *bench) admitOtherApplication() {
 
 // start records who the card is, so that the judge knows it whatever the terminal reads, and starts the network.
 func (b *bench) start(rec *recording.Recording) error {
-	identities, err := probe.Identities(rec.Probes(b.card.Link), b.onCard)
+	link := rec.Probes(b.card.Link)
+	if _, err := terminal.ReadICCID(link); err != nil {
+		return err
+	}
+	identities, err := probe.Identities(link, b.onCard)
 	if err != nil {
 		return err
 	}

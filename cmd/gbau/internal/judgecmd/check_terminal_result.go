@@ -111,11 +111,12 @@ func (b *bench) page(r terminalResult, view *liveView) report.Page {
 		Facts: []decode.Field{
 			decode.Text("Terminal", view.userAgent),
 			decode.Text("Card", fmt.Sprintf("%s, IMSI %s, %s", b.card.Place, b.subscriber.IMSI, cli.ModeName(b.subscriber.Mode))),
+			decode.Text("ICCID", r.ICCID),
+			decode.Text("ATR", r.ATR),
 			decode.Text("BSF", b.lab.UbURL+", as "+b.config.BSF.Name),
 			decode.Text("NAF", b.lab.UaURL),
 		},
 	}
-	page.Facts = slices.DeleteFunc(page.Facts, func(f decode.Field) bool { return f.Value == "" })
 	// The other sides are not under test, so they are listed only where they went wrong.
 	for _, f := range r.Findings {
 		if f.Side == conform.SideME || f.Verdict == conform.Fail || f.Verdict == conform.Warn {

@@ -97,6 +97,7 @@ func (j *flowJudge) finish() TraceReport {
 	if w := j.terminal.storing; w != nil && w.isWhole() {
 		j.judgeStored()
 	}
+	j.judgeMisfits()
 	j.report.Findings = j.ledger.findings(j.source.Unit, j.config.ShowKeys)
 	return j.report
 }

@@ -3,6 +3,7 @@ package conform
 import (
 	"bytes"
 	"encoding/hex"
+	"slices"
 	"strings"
 
 	"example.com/gbau/aka"
@@ -154,6 +155,7 @@ func (j *flowJudge) judgeVectorValues(run *ubRun, s *subscriber) evidence.Judgem
 		j.prove(s)
 		return fail(diameter.Authenticate, hex.EncodeToString(v.autn[:])+hex.EncodeToString(run.rand[:]), "AUTN comes before RAND")
 	case !s.proven:
+		j.servers.addMisfit(misfit{s, v.answer, challenge})
 		return evidence.Skip("the keys that were given fit no part of the vector")
 	case masked:
 		return fail(diameter.Authenticate, challenge, "the MAC is masked already, which is for the BSF to do")
@@ -171,6 +173,31 @@ func (j *flowJudge) judgeVectorValues(run *ubRun, s *subscriber) evidence.Judgem
 		return fail(diameter.IntegrityKey, j.keyHex(right.IK[:]), "IK is not that of the subscriber's keys")
 	}
 	return evidence.Pass(evidence.AVP(v.answer, diameter.Authenticate), "the vector is that of the subscriber's keys")
+}
+
+// A misfit is a vector in which nothing fits the keys that were given for its subscriber.
+type misfit struct {
+	subscriber *subscriber
+	answer     *decode.Diameter
+	expected   string
+}
+
+func (s *serverState) addMisfit(m misfit) {
+	known := slices.ContainsFunc(s.misfits, func(other misfit) bool { return other.subscriber == m.subscriber })
+	if m.subscriber.imsi != "" && !known && len(s.misfits) < maxOccurrences {
+		s.misfits = append(s.misfits, m)
+	}
+}
+
+// judgeMisfits warns of the subscribers whose keys do not fit while those of others do, since the others' passes would hide them.
+func (j *flowJudge) judgeMisfits() {
+	if j.report.Keys != KeysRight {
+		return
+	}
+	for _, m := range j.servers.misfits {
+		j.noteMessage(m.answer.Envelope, ruleHSSVector, evidence.Warn(evidence.AVP(m.answer, diameter.Authenticate), m.expected,
+			"the vector for %s is not made with the keys that were given for it: either those or the HSS's are wrong", m.subscriber.imsi))
+	}
 }
 
 // isPrefixOfEither allows for the length of RES, which is the operator's choice.

@@ -37,12 +37,14 @@ type serverState struct {
 	challenges  recent.Map[string, *ubRun] // by nonce, each once it is judged
 	issued      vectorHistory              // on Zh
 	used        vectorHistory              // on Ub
+	misfits     []misfit
 	naf         nafState
 }
 
 // A subscriber is what the recording has shown of one IMPI.
 type subscriber struct {
 	engine *aka.Engine // nil without keys
+	imsi   gba.IMSI    // set if the keys were looked up by it
 	proven bool        // a vector or a response was made with these keys
 
 	resyncAsked *decode.Diameter // the latest request on Zh that had an AUTS
@@ -124,7 +126,7 @@ func (j *flowJudge) subscriberOf(impi string) *subscriber {
 	key := subscriberKey(impi)
 	s := j.servers.subscribers.Get(key)
 	if s == nil {
-		s = &subscriber{engine: j.findKeys(impi)}
+		s = j.newSubscriber(impi)
 	}
 	if s.engine == nil { // the card may have named itself since
 		s.engine = j.engineOfCard(impi)
@@ -133,21 +135,21 @@ func (j *flowJudge) subscriberOf(impi string) *subscriber {
 	return s
 }
 
-// findKeys prefers the IMSI in an IMPI to the card's, since a capture may hold many subscribers.
-func (j *flowJudge) findKeys(impi string) *aka.Engine {
+// newSubscriber prefers the IMSI in an IMPI to the card's, since a capture may hold many subscribers.
+func (j *flowJudge) newSubscriber(impi string) *subscriber {
 	user, _, _ := strings.Cut(impi, "@")
 	imsi, err := gba.ParseIMSI(user)
 	if err != nil || imsi == j.report.IMSI || !j.config.Keys.IsZero() || j.config.FindKeys == nil {
-		return j.keys()
+		return &subscriber{engine: j.keys()}
 	}
 	keys := j.config.FindKeys(imsi, "")
 	if keys.IsZero() {
-		return nil
+		return &subscriber{}
 	}
 	if j.report.Keys == KeysAbsent {
 		j.report.Keys = KeysUnproven
 	}
-	return keys.Engine()
+	return &subscriber{engine: keys.Engine(), imsi: imsi}
 }
 
 // engineOfCard returns the keys of the card in the recording, unless the IMPI has another IMSI.

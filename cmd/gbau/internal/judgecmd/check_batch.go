@@ -95,6 +95,17 @@ func (b *batch) prepare() (watch *readerWatch, err error) {
 	return watch, nil
 }
 
+func (b *batch) keepEarlierReports() error {
+	kept, err := b.files.keepEarlier()
+	if err != nil {
+		return cli.BadInput(fmt.Errorf("--reports: cannot keep the reports of an earlier batch: %w", err))
+	}
+	if kept != "" {
+		report.Paragraph(b.cmd.ErrOrStderr(), "The reports of an earlier batch are now in "+kept)
+	}
+	return nil
+}
+
 func (b *batch) checkOnlyCard() error {
 	report.Paragraph(b.cmd.ErrOrStderr(), "Only a PC/SC reader tells when its card is changed, so this batch has one card.")
 	c, err := b.flags.card.Open()
@@ -102,6 +113,9 @@ func (b *batch) checkOnlyCard() error {
 		return err
 	}
 	defer c.Close()
+	if err := b.keepEarlierReports(); err != nil {
+		return err
+	}
 	check := b.flags.newCardCheck(c.Place)
 	check.run(b.cmd.Context(), b.recording.Probes(c.Link))
 	if err := c.SaveError(); err != nil {
@@ -112,6 +126,9 @@ func (b *batch) checkOnlyCard() error {
 
 func (b *batch) checkEach(watch *readerWatch) error {
 	defer watch.close()
+	if err := b.keepEarlierReports(); err != nil {
+		return err
+	}
 	ctx := b.cmd.Context()
 	fmt.Fprintln(b.cmd.ErrOrStderr(), "Insert a card. Ctrl-C ends the batch.")
 	for b.flags.count == 0 || len(b.summary.Cards) < b.flags.count {
@@ -126,7 +143,8 @@ func (b *batch) checkEach(watch *readerWatch) error {
 		watch.holds(ctx, reader.Name, visit.identity.iccid, visit.check.brokeOff())
 		if visit.repeated {
 			b.insertions++
-			report.BatchRepeat(b.progress, b.insertions, visit.identity.iccid)
+			first := visit.identity.find(b.summary.Cards)
+			report.BatchRepeat(b.progress, b.insertions, b.summary.Cards[first])
 		} else if err := b.add(visit.check); err != nil {
 			return err
 		}

@@ -5,21 +5,27 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
 	"example.com/gbau/cmd/gbau/internal/cli"
 	"example.com/gbau/cmd/gbau/internal/flags"
 	"example.com/gbau/cmd/gbau/internal/report"
+	"example.com/gbau/internal/file/text"
 )
 
 const (
 	indexFile   = "index.html"
 	summaryFile = "summary.csv"
 )
+
+// batchFileName matches the names that a batch writes under.
+var batchFileName = text.Pattern(`^(index\.html|summary\.csv|card-\d+\.html|[0-9a-fA-F]{10,20}(-\d+)?\.html)$`)
 
 // batchFiles are the reports of a batch. They are written after each card, so that they survive any end.
 type batchFiles struct {
@@ -48,6 +54,39 @@ func makeWritable(directory string) error {
 		return err
 	}
 	return errors.Join(probe.Close(), os.Remove(probe.Name()))
+}
+
+// keepEarlier moves the reports of an earlier batch to a directory of their own, and returns that, or "" if there are none.
+// They cannot be made again, since only a card's first run shows card-needs-ks.
+func (f batchFiles) keepEarlier() (string, error) {
+	if f.directory == "" {
+		return "", nil
+	}
+	entries, err := os.ReadDir(f.directory)
+	earlier := slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return e.IsDir() || !batchFileName().MatchString(e.Name()) })
+	if err != nil || len(earlier) == 0 {
+		return "", err
+	}
+	kept, err := makeNumbered(f.path("earlier-"))
+	if err != nil {
+		return "", err
+	}
+	for _, e := range earlier {
+		if err := os.Rename(f.path(e.Name()), filepath.Join(kept, e.Name())); err != nil {
+			return "", err
+		}
+	}
+	return kept, nil
+}
+
+// makeNumbered makes a directory whose name is prefix and the first number that is free.
+func makeNumbered(prefix string) (string, error) {
+	for n := 1; ; n++ {
+		directory := prefix + strconv.Itoa(n)
+		if err := os.Mkdir(directory, 0o750); !errors.Is(err, fs.ErrExist) {
+			return directory, err
+		}
+	}
 }
 
 // path returns "" if no directory was asked for.

@@ -53,25 +53,34 @@ var outcomeTexts = map[conform.Outcome]string{
 }
 
 func (c *cardCheck) resultText() string {
-	// maxNamedRules keeps the result to a line or two. The list of skipped rules has them all.
-	const maxNamedRules = 6
 	outcome := outcomeTexts[c.result.Outcome]
-	var names []string
-	for _, id := range c.result.NotJudged {
-		names = append(names, string(id))
-	}
 	last, unanswered := c.lastCommand()
 	switch {
 	case c.err != nil && unanswered:
 		return fmt.Sprintf("%s; it ended with no answer to %s", outcome, last.Summary)
 	case c.result.Outcome == conform.WrongKeys:
 		return fmt.Sprintf("%s; they are the keys from %s", outcome, c.flags.keys.Source())
-	case len(names) > maxNamedRules:
-		return fmt.Sprintf("%s; not judged: %d rules", outcome, len(names))
-	case len(names) > 0:
-		return outcome + "; not judged: " + strings.Join(names, ", ")
+	case c.result.Outcome == conform.Incomplete && c.applicationDetail() != "":
+		return outcome + c.notJudged() + "; " + c.applicationDetail()
 	}
-	return outcome
+	return outcome + c.notJudged()
+}
+
+// notJudged returns the end of the result that names the rules, or "".
+func (c *cardCheck) notJudged() string {
+	// maxNamedRules keeps the result to a line or two. The list of skipped rules has them all.
+	const maxNamedRules = 6
+	var names []string
+	for _, id := range c.result.NotJudged {
+		names = append(names, string(id))
+	}
+	switch {
+	case len(names) > maxNamedRules:
+		return fmt.Sprintf("; not judged: %d rules", len(names))
+	case len(names) > 0:
+		return "; not judged: " + strings.Join(names, ", ")
+	}
+	return ""
 }
 
 func (c *cardCheck) lastCommandText() string {

@@ -82,9 +82,9 @@ func BatchRow(w io.Writer, number int, c BatchCard) {
 	t.hang(rowStart(number, c.ICCID)+outcome+"  ", c.Detail, plain)
 }
 
-// BatchRepeat prints an insertion of a card that has its row already.
-func BatchRepeat(w io.Writer, number int, iccid string) {
-	fmt.Fprintln(w, rowStart(number, iccid)+"already checked")
+// BatchRepeat prints an insertion of a card that has its row already, and recalls what that says.
+func BatchRepeat(w io.Writer, number int, c BatchCard) {
+	fmt.Fprintf(w, "%salready checked (%s)\n", rowStart(number, c.ICCID), OutcomeWords(c.Outcome))
 }
 
 func rowStart(number int, iccid string) string {

@@ -30,9 +30,9 @@ import (
 	"example.com/gbau/ue"
 )
 
-// A phoneCase is a terminal that shares no code with ours. Habits, failures and warnings are lists with semicolons.
+// A phoneCase is a terminal that shares no code with ours. Variants, failures and warnings are lists with semicolons.
 type phoneCase struct {
-	habits     string
+	variants   string
 	card       card.Config
 	fail, warn string
 	says       string
@@ -49,50 +49,51 @@ const wholeRun = "me-gba-context;me-naf-id;me-impi;me-ub-request;me-passes-chall
 
 var phoneCases = []phoneCase{
 	{pass: wholeRun},
-	{habits: "ISIM", card: card.Config{IMPI: "alice@example.org"}, pass: wholeRun},
-	{habits: "whole URL;another order and spacing;Ua with qop auth", pass: wholeRun},
-	{habits: "PUT;SHA-256;writes RAND too;lifetime with an offset", pass: wholeRun},
-	{habits: "erases, and writes in parts;lifetime in seconds;reads no service table", pass: wholeRun},
-	{habits: "MNC of three digits", card: card.Config{MNCLength: 3}, pass: wholeRun},
+	{variants: "ISIM", card: card.Config{IMPI: "alice@example.org"}, pass: wholeRun},
+	{variants: "whole URL;another order and spacing;Ua with qop auth", pass: wholeRun},
+	{variants: "PUT;SHA-256;writes RAND too;lifetime with an offset", pass: wholeRun},
+	{variants: "erases, and writes in parts;lifetime in seconds;reads no service table", pass: wholeRun},
+	{variants: "MNC of three digits", card: card.Config{MNCLength: 3}, pass: wholeRun},
 	{card: ahead, pass: wholeRun + ";me-resynchronises"},
 	{card: card.Config{Mask: gba.MaskSHA256}, pass: wholeRun},
 	{card: noGBAU, pass: "me-ordinary-context;me-ub-response;me-naf-id;me-ua-response"},
 
-	{habits: "RES in hex", fail: "me-ub-response", says: "RES was used as hex text"},
-	{habits: "RES flipped back", fail: "me-ub-response", says: "last bit of RES was flipped"},
-	{habits: "RES reversed", fail: "me-ub-response", says: "not computed from the RES"},
-	{habits: "raw key", fail: "me-ua-response", says: "raw bytes"},
-	{habits: "key in hex", card: noGBAU, fail: "me-ua-response", says: "hex text"},
-	{habits: "key reversed", fail: "me-ua-response", says: "does not fit the key"},
-	{habits: "PUT;hashes no body", fail: "me-ua-response", says: "leaves out the request's body"},
-	{habits: "port in NAF_Id", fail: "me-naf-id", says: "holds the port"},
-	{habits: "port in NAF_Id", card: noGBAU, fail: "me-naf-id", says: "holds the port"},
-	{habits: "no Ua protocol", fail: "me-naf-id", says: "lacks the five bytes"},
-	{habits: "no Ua protocol", card: noGBAU, fail: "me-naf-id", says: "lacks the five bytes"},
-	{habits: "another Ua protocol", fail: "me-naf-id", says: "010001002f, not 0100000002"},
-	{habits: "another NAF", fail: "me-naf-id", says: `"other.example", not "localhost"`},
-	{habits: "port in NAF_Id;raw key", fail: "me-naf-id;me-ua-response", says: "raw bytes"},
-	{habits: "another IMPI", fail: "me-impi", says: "@example.org"},
-	{habits: "MNC of three digits", fail: "me-impi", says: "length of the MNC"},
-	{habits: "derives for the IMSI", fail: "me-impi", says: "the bootstrap was for"},
-	{habits: "derives for the IMSI", card: noGBAU, fail: "me-impi", says: "the bootstrap was for"},
-	{habits: "stores another B-TID", fail: "me-btid-from-bsf", says: "bsf.elsewhere.example"},
-	{habits: "stores another lifetime", fail: "me-lifetime-from-bsf", says: "the BSF gave"},
-	{habits: "bare first request", fail: "me-ub-request", says: "Digest credentials"},
-	{habits: "Ub with qop auth", fail: "me-ub-request", says: "offers auth-int"},
-	{habits: "own realm on Ub", fail: "me-ub-request", says: "realm"},
-	{habits: "RAND and AUTN swapped", fail: "me-passes-challenge", says: "AUTN as RAND"},
-	{habits: "RAND reversed", fail: "me-passes-challenge", says: "another RAND"},
-	{habits: "AMF cleared", fail: "me-passes-challenge", says: "another AUTN"},
-	{habits: "nonce as text", fail: "me-passes-challenge", says: "base64 text"},
-	{habits: "GBA_ME only", fail: "me-gba-context", says: "ordinary context"},
-	{habits: "GBA_ME only;answers after a refusal", fail: "me-gba-context;me-ub-response", says: "the card refused"},
-	{habits: "no AUTS", card: ahead, fail: "me-resynchronises", says: "has no auts"},
-	{habits: "AUTS in hex", card: ahead, fail: "me-resynchronises", says: "in base64"},
-	{habits: "AUTS as password", card: ahead, fail: "me-resynchronises", says: "empty password"},
-	{habits: "uri without the query", fail: "me-ua-request", says: "uri"},
-	{habits: "own realm on Ua", fail: "me-ua-request", says: "realm"},
-	{habits: "IMPI as user on Ua", fail: "me-ua-btid", says: "the key is that of the B-TID"},
+	{variants: "RES in hex", fail: "me-ub-response", says: "RES was used as hex text"},
+	{variants: "RES flipped back", fail: "me-ub-response", says: "last bit of RES was flipped"},
+	{variants: "RES reversed", fail: "me-ub-response", says: "not computed from the RES"},
+	{variants: "raw key", fail: "me-ua-response", says: "raw bytes"},
+	{variants: "key in hex", card: noGBAU, fail: "me-ua-response", says: "hex text"},
+	{variants: "IK before CK", card: noGBAU, fail: "me-ua-response", says: "from IK and then CK"},
+	{variants: "key reversed", fail: "me-ua-response", says: "does not fit the key"},
+	{variants: "PUT;hashes no body", fail: "me-ua-response", says: "leaves out the request's body"},
+	{variants: "port in NAF_Id", fail: "me-naf-id", says: "holds the port"},
+	{variants: "port in NAF_Id", card: noGBAU, fail: "me-naf-id", says: "holds the port"},
+	{variants: "no Ua protocol", fail: "me-naf-id", says: "lacks the five bytes"},
+	{variants: "no Ua protocol", card: noGBAU, fail: "me-naf-id", says: "lacks the five bytes"},
+	{variants: "another Ua protocol", fail: "me-naf-id", says: "010001002f, not 0100000002"},
+	{variants: "another NAF", fail: "me-naf-id", says: `"other.example", not "localhost"`},
+	{variants: "port in NAF_Id;raw key", fail: "me-naf-id;me-ua-response", says: "raw bytes"},
+	{variants: "another IMPI", fail: "me-impi", says: "@example.org"},
+	{variants: "MNC of three digits", fail: "me-impi", says: "length of the MNC"},
+	{variants: "derives for the IMSI", fail: "me-impi", says: "the bootstrap was for"},
+	{variants: "derives for the IMSI", card: noGBAU, fail: "me-impi", says: "the bootstrap was for"},
+	{variants: "stores another B-TID", fail: "me-btid-from-bsf", says: "bsf.elsewhere.example"},
+	{variants: "stores another lifetime", fail: "me-lifetime-from-bsf", says: "the BSF gave"},
+	{variants: "bare first request", fail: "me-ub-request", says: "Digest credentials"},
+	{variants: "Ub with qop auth", fail: "me-ub-request", says: "offers auth-int"},
+	{variants: "own realm on Ub", fail: "me-ub-request", says: "realm"},
+	{variants: "RAND and AUTN swapped", fail: "me-passes-challenge", says: "AUTN as RAND"},
+	{variants: "RAND reversed", fail: "me-passes-challenge", says: "another RAND"},
+	{variants: "AMF cleared", fail: "me-passes-challenge", says: "another AUTN"},
+	{variants: "nonce as text", fail: "me-passes-challenge", says: "base64 text"},
+	{variants: "GBA_ME only", fail: "me-gba-context", says: "ordinary context"},
+	{variants: "GBA_ME only;answers after a refusal", fail: "me-gba-context;me-ub-response", says: "the card refused"},
+	{variants: "no AUTS", card: ahead, fail: "me-resynchronises", says: "has no auts"},
+	{variants: "AUTS in hex", card: ahead, fail: "me-resynchronises", says: "in base64"},
+	{variants: "AUTS as password", card: ahead, fail: "me-resynchronises", says: "empty password"},
+	{variants: "uri without the query", fail: "me-ua-request", says: "uri"},
+	{variants: "own realm on Ua", fail: "me-ua-request", says: "realm"},
+	{variants: "IMPI as user on Ua", fail: "me-ua-btid", says: "the key is that of the B-TID"},
 }
 
 func list(s string) []string { return strings.FieldsFunc(s, func(r rune) bool { return r == ';' }) }
@@ -128,19 +129,19 @@ func startLab(t *testing.T, config lab.Config) *lab.Lab {
 	return network
 }
 
-func checkPhone(t *testing.T, config card.Config, habits string) (*phone.Phone, *conform.TerminalCheck) {
+func checkPhone(t *testing.T, config card.Config, variants string) (*phone.Phone, *conform.TerminalCheck) {
 	sim, subscriber := newSubscription(t, config)
 	check, err := conform.CheckTerminal(sim, "1234", conform.TraceConfig{Keys: testenv.Keys()})
 	require.NoError(t, err)
 	network := startLab(t, lab.Config{Subscribers: []hss.Subscriber{subscriber}, Intercept: check.Intercept})
-	return &phone.Phone{Card: check.Card(), BSF: network.UbURL, NAF: network.UaURL, Habits: list(habits)}, check
+	return &phone.Phone{Card: check.Card(), BSF: network.UbURL, NAF: network.UaURL, Variants: list(variants)}, check
 }
 
 func TestEachMistakeOfATerminalIsNamedAndEachFreedomPasses(t *testing.T) {
 	for _, c := range phoneCases {
-		t.Run(c.habits, func(t *testing.T) {
+		t.Run(c.variants, func(t *testing.T) {
 			t.Parallel()
-			p, check := checkPhone(t, c.card, c.habits)
+			p, check := checkPhone(t, c.card, c.variants)
 			err := p.Run()
 			report := check.Report()
 			assert.ElementsMatch(t, list(c.fail), terminalsWith(report, conform.Fail), "failures: %+v", report.Findings)
@@ -250,8 +251,8 @@ func (l *recordedLab) wait(d time.Duration) {
 	l.skew += d
 }
 
-func (l *recordedLab) phone(sim *card.Card, habits string) *phone.Phone {
-	return &phone.Phone{Card: l.Card(sim), BSF: l.UbURL, NAF: l.UaURL, Habits: list(habits)}
+func (l *recordedLab) phone(sim *card.Card, variants string) *phone.Phone {
+	return &phone.Phone{Card: l.Card(sim), BSF: l.UbURL, NAF: l.UaURL, Variants: list(variants)}
 }
 
 // judge judges a capture of the events that keep lets through, without the card's keys.
@@ -288,7 +289,7 @@ func TestACaptureWithFewerLayersBlamesOnlyWhatItShows(t *testing.T) {
 	apdus := func(_ int, e record.Event) bool { return e.Kind == record.APDU }
 	besideNAF := func(_ int, e record.Event) bool { return e.From == record.NAF || e.To == record.NAF }
 	for _, c := range []struct {
-		habits     string
+		variants   string
 		layers     func(int, record.Event) bool
 		fail, warn string
 	}{
@@ -303,10 +304,10 @@ func TestACaptureWithFewerLayersBlamesOnlyWhatItShows(t *testing.T) {
 	} {
 		sim, subscriber := newSubscription(t, card.Config{})
 		l := startRecordedLab(t, subscriber)
-		_ = l.phone(sim, c.habits).Run()
+		_ = l.phone(sim, c.variants).Run()
 		report := l.judge(t, c.layers)
-		assert.ElementsMatch(t, list(c.fail), terminalsWith(report, conform.Fail), c.habits)
-		assert.ElementsMatch(t, list(c.warn), terminalsWith(report, conform.Warn), c.habits)
+		assert.ElementsMatch(t, list(c.fail), terminalsWith(report, conform.Fail), c.variants)
+		assert.ElementsMatch(t, list(c.warn), terminalsWith(report, conform.Warn), c.variants)
 	}
 }
 
@@ -336,10 +337,10 @@ func TestOverlappingTerminalsAreToldApart(t *testing.T) {
 		require.NoError(t, l.Store.Add(t.Context(), subscriber))
 		phones = append(phones, &phone.Phone{Card: sim, BSF: l.UbURL, NAF: l.UaURL})
 	}
-	phones[5].Habits = []string{"raw key"}
+	phones[5].Variants = []string{"raw key"}
 	var running sync.WaitGroup
 	for _, p := range phones {
-		running.Go(func() { assert.Equal(t, p.Habits == nil, p.Run() == nil) })
+		running.Go(func() { assert.Equal(t, p.Variants == nil, p.Run() == nil) })
 	}
 	running.Wait()
 	report := l.judge(t, nil)

@@ -16,7 +16,7 @@ import (
 )
 
 func TestTheLogNamesTheCauseOfAFailedLogin(t *testing.T) {
-	for habit, cause := range map[string]string{
+	for variant, cause := range map[string]string{
 		"RES in hex":           "RES was used as hex text",
 		"RES flipped back":     "last bit of RES",
 		"raw key":              "raw bytes",
@@ -34,11 +34,11 @@ func TestTheLogNamesTheCauseOfAFailedLogin(t *testing.T) {
 		require.NoError(t, err)
 		sim, err := card.New(card.Config{IMSI: testenv.IMSI, Keys: testenv.Keys()})
 		require.NoError(t, err)
-		p := phone.Phone{Card: sim, BSF: network.UbURL, NAF: network.UaURL, Habits: []string{habit}}
-		require.Error(t, p.Run(), habit)
+		p := phone.Phone{Card: sim, BSF: network.UbURL, NAF: network.UaURL, Variants: []string{variant}}
+		require.Error(t, p.Run(), variant)
 		require.NoError(t, network.Close())
 		assert.Contains(t, log.String(), cause)
-		if habit == "key reversed" {
+		if variant == "key reversed" {
 			assert.False(t, strings.Contains(log.String(), "cause="), "no mistake reproduces it")
 		}
 	}

@@ -83,7 +83,7 @@ func TestCheckTerminalNamesAMistakeAtOnceAndItsCaptureAgrees(t *testing.T) {
 	dir := t.TempDir()
 	capture := filepath.Join(dir, "c.pcapng")
 	c := startTerminalCheck(t, "--pcap", capture, "--html", filepath.Join(dir, "c.html"), "--junit", filepath.Join(dir, "c.xml"))
-	c.phone.Habits = []string{"port in NAF_Id", "MNC of three digits"}
+	c.phone.Variants = []string{"port in NAF_Id", "MNC of three digits"}
 	require.Error(t, c.phone.Run())
 	c.Await(t, "FAIL me-naf-id")
 	verdict := c.end(t, cli.ExitFailed)
@@ -128,8 +128,8 @@ func TestCheckTerminalClearsCurlWithTheRightKeyAndBlamesTheWrongNAFID(t *testing
 func TestCheckTerminalTakesACardFileAsItIs(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct {
-		card, habit, outcome string
-		failures             []string
+		card, variant, outcome string
+		failures               []string
 	}{
 		{"--mask sha256 --sqn 5000 --impi alice@example.org", "ISIM", "conforms", nil},
 		{"--no-gba", "", "conforms", nil},
@@ -139,7 +139,7 @@ func TestCheckTerminalTakesACardFileAsItIs(t *testing.T) {
 		_, stderr, status := gbau(t, strings.Fields("card new "+file+" --imsi "+testenv.IMSI+" --k "+testenv.K+" --opc "+testenv.OPc+" "+c.card)...)
 		require.Zero(t, status, stderr)
 		check := startTerminalCheck(t, "--card", file)
-		check.phone.Habits = []string{c.habit}
+		check.phone.Variants = []string{c.variant}
 		assert.Equal(t, c.failures == nil, check.phone.Run() == nil)
 		verdict := check.end(t, min(1, len(c.failures)))
 		assert.Equal(t, c.outcome, verdict.Outcome)

@@ -17,11 +17,11 @@ import (
 	"time"
 )
 
-// A Phone bootstraps and logs in with a card. Its habits are named where they take effect.
+// A Phone bootstraps and logs in with a card. Its variants are named where they take effect.
 type Phone struct {
 	Card     interface{ Transmit([]byte) ([]byte, error) }
 	BSF, NAF string
-	Habits   []string
+	Variants []string
 	Client   *http.Client
 
 	// BTID is that of the last bootstrap.
@@ -32,7 +32,7 @@ type Phone struct {
 	rand, ks []byte
 }
 
-func (p *Phone) has(habit string) bool { return slices.Contains(p.Habits, habit) }
+func (p *Phone) has(variant string) bool { return slices.Contains(p.Variants, variant) }
 
 // Run bootstraps and logs in.
 func (p *Phone) Run() error {
@@ -100,6 +100,9 @@ func (p *Phone) answerBSF(r reply) (reply, error) {
 		password = p.ubPassword(fields[0])
 		if !p.gbaU {
 			p.ks = slices.Concat(fields[1], fields[2])
+			if p.has("IK before CK") {
+				p.ks = slices.Concat(fields[2], fields[1])
+			}
 		}
 	}
 	switch {

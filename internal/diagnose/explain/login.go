@@ -61,7 +61,7 @@ type NAFKey struct {
 	IMPI  string
 	UICC  bool // it is Ks_int_NAF
 
-	isKs bool
+	mistake string // why it is no NAF key at all
 }
 
 // A Match says how the response of a Login was made.
@@ -105,8 +105,8 @@ func (l *Login) Causes(m Match) []Cause {
 func (l *Login) wrongKind(key NAFKey) []Cause {
 	realms := ua.ParseRealms(l.Credentials.Realm) // a joined one asks for either key
 	switch {
-	case key.isKs:
-		return because(OtherNAFKey, "Ks itself was used in place of a NAF key.")
+	case key.mistake != "":
+		return because(OtherNAFKey, key.mistake)
 	case slices.ContainsFunc(realms, func(r ua.Realm) bool { return r.UICC == key.UICC }):
 		return nil
 	case key.UICC:
@@ -133,7 +133,13 @@ func (l *Login) candidates() []NAFKey {
 	if other, ok := otherMNCLength(l.IMPI); ok {
 		derive(other.value, l.NAFID)
 	}
-	return append(keys, NAFKey{Key: gba.Key(*l.Ks), NAFID: l.NAFID, IMPI: l.IMPI, isKs: true})
+	mistaken := func(key gba.Key, mistake string) NAFKey {
+		return NAFKey{Key: key, NAFID: l.NAFID, IMPI: l.IMPI, mistake: mistake}
+	}
+	reversed := gba.NewKs(aka.Key(l.Ks[len(aka.Key{}):]), aka.Key(l.Ks[:]))
+	return append(keys,
+		mistaken(gba.Key(*l.Ks), "Ks itself was used in place of a NAF key."),
+		mistaken(reversed.NAFKey(l.RAND, l.IMPI, l.NAFID), "Ks was made from IK and then CK, not CK and then IK."))
 }
 
 // likelyNAFIDs lists the right NAF_Id, and those that terminals build by mistake.

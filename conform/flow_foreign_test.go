@@ -54,6 +54,7 @@ func TestTraceOfAPeerCheckAgreesWithIt(t *testing.T) {
 		// Only the live check knows what it meant by these requests.
 		"accepts-anybody": "",
 		"believes-auts":   "",
+		"zn-forgets":      "",
 		"other-protocol":  "",
 		// A recording shows what a fault leads to, where the live check names its cause.
 		"no-mask":                  "bsf-masks-mac bsf-accepts-response",

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"path"
 	"slices"
 	"strings"
 	"time"
@@ -33,18 +32,18 @@ type uaLogin struct {
 
 // accepted reports whether the NAF let the request in. What it then answers may be an error.
 func (l *uaLogin) accepted() bool {
-	return l.response.Status < http.StatusBadRequest || l.response.Header.Get("Authentication-Info") != ""
+	return l.response.Status < http.StatusBadRequest || l.response.Header.Get(proofHeader) != ""
 }
 
 // refused reports whether the NAF turned down the key, and not only the nonce.
 func (l *uaLogin) refused() bool {
-	challenge, _ := digest.ParseChallenge(l.response.Header.Get("WWW-Authenticate")) // zero if there is none
+	challenge, _ := digest.ParseChallenge(l.response.Header.Get(challengeHeader)) // zero if there is none
 	status := l.response.Status
 	return !l.accepted() && !challenge.Stale && (status == http.StatusUnauthorized || status == http.StatusForbidden)
 }
 
 func (j *flowJudge) followNAFChallenge(m *decode.HTTP) {
-	challenges, _ := digest.ParseChallenges(m.Header.Values("WWW-Authenticate")) // none, then
+	challenges, _ := digest.ParseChallenges(m.Header.Values(challengeHeader)) // none, then
 	for _, c := range challenges {
 		if ua.ParseRealms(c.Realm) != nil {
 			j.terminal.nafNonces.Put(c.Nonce, challenges)
@@ -112,11 +111,10 @@ func (j *flowJudge) rightNAFID(l *uaLogin) gba.NAFID {
 	return j.dialect().NAFID(l.realms[0].FQDN, protocol)
 }
 
-// isForPortal goes by the request's type, and by the paths in the examples. TS 24.109 6.2.1, 6.3.1.
+// isForPortal goes by the request's type, and by its path. TS 24.109 6.2.1.
 func (l *uaLogin) isForPortal() bool {
 	target, _, _ := strings.Cut(l.Target, "?")
-	name := path.Base(target)
-	return name == "enrol" || name == "getcertificate" || strings.Contains(l.Header.Get("Content-Type"), "pkcs10")
+	return isPortalPath(target) || strings.Contains(l.Header.Get("Content-Type"), "pkcs10")
 }
 
 // search describes a login as if its key came from the given bootstrap, which may be nil.
@@ -158,7 +156,8 @@ func (j *flowJudge) judgeLogin(l *uaLogin) {
 	j.judgeNAFIDInUse(l, search, match)
 	fromCard := l.run != nil && slices.Contains(l.run.me.keys, match.NAFKey)
 	if !fromCard && match.IMPI != "" && match.IMPI != search.IMPI {
-		note(ruleMEIMPI, failIf(l.refused() && (l.run.me.ks != nil || j.seesAllOfTheCard(l.run)), l.param("response"), "a key for "+search.IMPI,
+		proven := l.refused() && (l.run.me.ks != nil || j.seesAllOfTheCard(l.run))
+		note(ruleMEIMPI, failIf(proven, l.param("response"), "a key for "+search.IMPI,
 			"the key is derived for the IMPI %.100q, and the bootstrap was for %.100q", match.IMPI, search.IMPI))
 	}
 	note(ruleMEUaResponse, j.judgePassword(l, match, fromCard))
@@ -219,13 +218,15 @@ func (j *flowJudge) judgeNAFIDInUse(l *uaLogin, search explain.Login, match expl
 	causes := explain.NAFID(match.NAFID, search.NAFID)
 	name, _, _ := match.NAFID.Split()
 	only := func(id explain.CauseID) bool { return len(causes) == 1 && causes[0].ID == id }
+	onlyProtocol := only(explain.OtherProtocol) || only(explain.DraftNAFID) && derivation == nil
+	behindProxy := l.Header.Get("X-Forwarded-Proto") != ""
 	var judgement evidence.Judgement
 	switch {
 	case causes == nil:
 		judgement = evidence.Pass(sent, "the key is derived for %v", match.NAFID)
 	case only(explain.OtherNAFName) && name == ua.Hostname(l.Host):
 		judgement = evidence.Warn(sent, expected, "the terminal reaches the NAF as %q and derives for that name, but the NAF calls itself %q", name, l.realms[0].FQDN)
-	case (only(explain.OtherProtocol) || only(explain.DraftNAFID) && derivation == nil) && (!l.refused() || l.Header.Get("X-Forwarded-Proto") != ""):
+	case onlyProtocol && (!l.refused() || behindProxy):
 		judgement = evidence.Skip("the key is derived for %v, which may be right for this NAF", match.NAFID)
 	case derivation != nil && j.ledger.hasFailed(ruleMENAFID, derivation):
 		return

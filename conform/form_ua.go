@@ -2,7 +2,6 @@ package conform
 
 import (
 	"encoding/hex"
-	"net/netip"
 	"slices"
 	"strings"
 
@@ -26,11 +25,10 @@ func judgeUaRealm(m *decode.HTTP, host string) evidence.Judgement {
 	}
 	actual := evidence.Param(m, challengeHeader, "realm")
 	named := slices.IndexFunc(realms, func(r ua.Realm) bool { return ua.SameHost(r.FQDN, host) })
-	_, notAnAddress := netip.ParseAddr(host)
 	switch {
 	case len(realms) == 0:
 		return evidence.Fail(actual, expected, "the realm is not a bootstrapping one, so no UE starts GBA")
-	case named < 0 && (host == "" || notAnAddress == nil):
+	case named < 0 && (host == "" || isAddress(host)):
 		return evidence.Pass(actual, "%.120s has the right form; the request has no host name to compare it with", realms[0].Text)
 	case named < 0:
 		return evidence.Fail(actual, expected, "the realm names %.80q and the request was for %.80q, so a UE stops", realms[0].FQDN, host)

@@ -14,6 +14,7 @@ import (
 	"example.com/gbau/aka"
 	"example.com/gbau/conform/internal/evidence"
 	"example.com/gbau/gba"
+	"example.com/gbau/internal/file/text"
 	"example.com/gbau/internal/flow/decode"
 	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/digest"
@@ -102,8 +103,8 @@ type ubDocument struct {
 
 func readUbDocument(m *decode.HTTP) (ubDocument, error) {
 	var d ubDocument
-	decoder := xml.NewDecoder(bytes.NewReader(m.Body))
-	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil } // the values are ASCII
+	decoder := xml.NewDecoder(text.NewReader(bytes.NewReader(m.Body)))
+	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil } // it is UTF-8 by now
 	err := decoder.Decode(&d)
 	if errors.Is(err, io.EOF) {
 		return d, errors.New("it holds no XML")
@@ -181,6 +182,10 @@ func judgeLifetime(m *decode.HTTP) evidence.Judgement {
 	}
 	const expected = "a time to come, in UTC, like 2040-01-01T00:00:00Z"
 	actual := evidence.Body(m).Only([]byte(d.Lifetime))
+	now, known := bsfClock(m, d)
+	if !known {
+		now = m.Time.Add(-clockAllowance)
+	}
 	lifetime, err := ub.ParseLifetime(d.Lifetime)
 	switch {
 	case d.Lifetime == "" && d.draft:
@@ -189,7 +194,7 @@ func judgeLifetime(m *decode.HTTP) evidence.Judgement {
 		return evidence.Fail(actual, expected, "the body has no lifetime")
 	case err != nil:
 		return evidence.Fail(actual, expected, "the lifetime is not a date and time")
-	case lifetime.Before(bsfClock(m, d)):
+	case lifetime.Before(now):
 		return evidence.Fail(actual, expected, "the lifetime had passed when it was sent")
 	case strings.HasSuffix(d.Lifetime, "+00:00"):
 		return evidence.Warn(actual, expected, "the lifetime ends in +00:00, and some phones take only Z")
@@ -199,16 +204,11 @@ func judgeLifetime(m *decode.HTTP) evidence.Judgement {
 	return evidence.Pass(actual, "%s", ub.FormatLifetime(lifetime))
 }
 
-// bsfClock returns a time that had passed at the BSF when it sent m. It is zero if nothing tells.
-func bsfClock(m *decode.HTTP, d ubDocument) time.Time {
+// bsfClock returns the time at the BSF when it sent m, if m tells it.
+func bsfClock(m *decode.HTTP, d ubDocument) (now time.Time, known bool) {
 	if now, err := ub.ParseLifetime(strings.TrimSpace(d.CurrentTime)); err == nil {
-		return now
+		return now, true
 	}
-	if now, err := http.ParseTime(m.Header.Get("Date")); err == nil {
-		return now
-	}
-	if m.Time.IsZero() {
-		return m.Time
-	}
-	return m.Time.Add(-clockAllowance)
+	now, err := http.ParseTime(m.Header.Get("Date"))
+	return now, err == nil
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"path"
 	"slices"
 	"strings"
 	"time"
@@ -22,6 +23,9 @@ const UnknownSubscriber Outcome = "unknown_subscriber"
 
 // defaultPeerTimeout outlasts the 30 seconds that a Diameter peer may wait before it dials again.
 const defaultPeerTimeout = 45 * time.Second
+
+// aRefusal is what is expected where no text names a status.
+const aRefusal = "a refusal, such as 401 or 403"
 
 // PeerReport is the result of CheckBSF or CheckNAF.
 type PeerReport struct {
@@ -84,13 +88,17 @@ func (r *peerRun) exemptFrom(reason string, ids ...RuleID) {
 	}
 }
 
-// runSteps runs the steps until one fails, or the time is up.
+// runSteps runs the steps until one fails, the time is up, or the caller stops the check.
 func runSteps(ctx context.Context, timeout time.Duration, steps ...func(context.Context) error) error {
 	timeout = cmp.Or(timeout, defaultPeerTimeout)
-	ctx, cancel := context.WithTimeoutCause(ctx, timeout, fmt.Errorf("the check's %v are over", timeout))
+	timed, cancel := context.WithTimeoutCause(ctx, timeout, fmt.Errorf("the check's %v are over", timeout))
 	defer cancel()
 	for _, step := range steps {
-		if err := step(ctx); err != nil {
+		err := step(timed)
+		if err != nil && ctx.Err() != nil { // the peer is not to blame
+			return fmt.Errorf("the check was stopped: %w", context.Cause(ctx))
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -143,7 +151,7 @@ func judgeRefusal(response *peer.Response, served bool, what string) evidence.Ju
 	status := evidence.StartLine(response.HTTP)
 	switch {
 	case served:
-		return evidence.Fail(status, "a refusal, such as 401 or 403", "%d to %s", response.Status, what)
+		return evidence.Fail(status, aRefusal, "%d to %s", response.Status, what)
 	case response.Unavailable():
 		return evidence.Skip("%d to %s says only that it is unavailable", response.Status, what)
 	}
@@ -163,6 +171,12 @@ func randomBytes(n int) []byte {
 	b := make([]byte, n)
 	_, _ = rand.Read(b) // it never fails
 	return b
+}
+
+// isPortalPath goes by the examples of TS 24.109 6.2.1 and 6.3.1.
+func isPortalPath(urlPath string) bool {
+	name := path.Base(urlPath)
+	return name == "enrol" || name == "getcertificate"
 }
 
 func isAddress(host string) bool {

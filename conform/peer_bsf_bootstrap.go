@@ -127,16 +127,15 @@ func (r *bsfRun) tryMistakes(ctx context.Context, refused *bsfChallenge) error {
 }
 
 func (r *bsfRun) judgeMistake(c *bsfChallenge) {
-	const refusal = "a refusal, such as 401 or 403"
 	status := evidence.StartLine(c.reply.HTTP)
 	if c.nonce.Mode == gba.ModeU && !r.form.Flip { // TS 33.220 5.3.2, step 2.
-		r.note(ruleBSFFlipsXRES, evidence.Fail(status, refusal, "it refuses RES' and accepts the unflipped RES"))
+		r.note(ruleBSFFlipsXRES, evidence.Fail(status, aRefusal, "it refuses RES' and accepts the unflipped RES"))
 	}
 	switch {
 	case r.form.Encoding != nil: // TS 33.220 5.3.2, note 3.
-		r.note(ruleBSFAccepts, evidence.Fail(status, refusal, "it refuses RES in binary, and accepts %s", r.form.Name))
+		r.note(ruleBSFAccepts, evidence.Fail(status, aRefusal, "it refuses RES in binary, and accepts %s", r.form.Name))
 	case r.form.Length > 0:
-		r.note(ruleBSFAccepts, evidence.Warn(status, refusal, "it takes %s: that is right if the card's RES is as short", r.form.Name))
+		r.note(ruleBSFAccepts, evidence.Warn(status, aRefusal, "it takes %s: that is right if the card's RES is as short", r.form.Name))
 	default:
 		r.note(ruleBSFAccepts, evidence.Pass(status, "it takes RES in binary"))
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/conform/internal/evidence"
@@ -121,7 +122,11 @@ func (r *bsfRun) askForKeys(ctx context.Context) error {
 func (r *bsfRun) judgeKeys(received *znAnswer, document ubDocument) {
 	answer := received.Diameter
 	result := resultOf(answer)
-	if received.unknownBTID && !r.failed(ruleBSFLifetime) {
+	if received.unknownBTID && r.mayHaveExpired(document) {
+		r.skipZn("the key may have expired before Zn was asked for it: give the subscriber a longer lifetime")
+		return
+	}
+	if received.unknownBTID {
 		r.note(ruleBSFZnKey, evidence.Fail(resultEvidence(answer), fmt.Sprintf("%08x", diameter.Success),
 			"it does not know the B-TID that it has just given out on Ub (result %d)", result))
 	}
@@ -145,6 +150,21 @@ func (r *bsfRun) judgeKeys(received *znAnswer, document ubDocument) {
 		return
 	}
 	r.note(ruleBSFZnExpiry, judgeZnExpiry(answer, lifetime, r.config.Dialect))
+}
+
+// mayHaveExpired goes by the BSF's own clock. The length of a lifetime is the operator's choice.
+func (r *bsfRun) mayHaveExpired(document ubDocument) bool {
+	lifetime, err := ub.ParseLifetime(document.Lifetime)
+	if err != nil {
+		return r.failed(ruleBSFLifetime)
+	}
+	success := r.latest.reply.HTTP
+	sent, known := bsfClock(success, document)
+	if !known {
+		sent = success.Time
+	}
+	// Date is cut to the second.
+	return lifetime.Before(sent.Add(time.Since(success.Time) + time.Second))
 }
 
 // askForRefusedBootstrap sees that a challenge has left no key behind if its response was wrong.

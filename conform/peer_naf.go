@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
-	"path"
 	"time"
 
 	"example.com/gbau/conform/internal/evidence"
@@ -65,7 +64,7 @@ func CheckNAF(ctx context.Context, config NAFConfig) (PeerReport, error) {
 	stop := r.serveZn()
 	defer stop()
 	err = runSteps(ctx, config.Timeout, r.firstChallenge, r.firstLogin, r.replay, r.sendWrongKeys,
-		r.sendOtherKey, r.checkIntegrity, r.sendUnknownBTID, r.sendExpiredKey)
+		r.sendOtherKey, r.checkIntegrity, r.sendExpiredKey, r.sendUnknownBTID)
 	report, err := r.report(nafRules, err, false)
 	report.IMPI = r.bsf.impi
 	if _, protocol, ok := r.nafID.Split(); ok && r.failed(ruleNAFID) && protocol != r.uaProtocol {
@@ -84,7 +83,7 @@ type nafRun struct {
 	// nafID and form are what the UE derives for and sends: the right ones, unless the NAF takes only others.
 	nafID gba.NAFID
 	form  peer.KeyForm
-	// accepted is the login that the NAF has served.
+	// accepted is the last right login that the NAF has served.
 	accepted *nafLogin
 }
 
@@ -150,10 +149,10 @@ func (r *nafRun) firstChallenge(ctx context.Context) error {
 
 // protocol is the identifier that a UE uses on this connection. TS 33.220 H.3.
 func (r *nafRun) protocol(response *peer.Response) gba.Protocol {
-	switch resource := path.Base(r.client.URL.Path); {
+	switch {
 	case r.config.Protocol != gba.Protocol{}:
 		return r.config.Protocol
-	case resource == "enrol" || resource == "getcertificate": // the examples of TS 24.109 6.2.1, 6.3.1
+	case isPortalPath(r.client.URL.Path):
 		return gba.ProtocolCertificates
 	case response.TLS != nil:
 		return gba.ProtocolTLS(response.TLS.CipherSuite)
@@ -205,8 +204,8 @@ func (r *nafRun) tryForm(ctx context.Context, form peer.KeyForm) (*nafLogin, err
 	return r.logIn(ctx, b, peer.Login{Password: r.password(b, form)})
 }
 
-// tryMadeUpKey logs in with a key of no bootstrap.
-func (r *nafRun) tryMadeUpKey(ctx context.Context, b madeUpBootstrap) (*nafLogin, error) {
+// madeUpLogin has the key of no bootstrap.
+func (r *nafRun) madeUpLogin() peer.Login {
 	key := gba.Key(randomBytes(len(gba.Key{})))
-	return r.logIn(ctx, b, peer.Login{Password: r.form.Password(key, key)})
+	return peer.Login{Password: r.form.Password(key, key)}
 }

@@ -112,7 +112,7 @@ func (r *nafRun) accept(l *nafLogin) {
 
 // examineRefusal tells a refused key from the error of an application behind the login, and tries the known mistakes.
 func (r *nafRun) examineRefusal(ctx context.Context, right *nafLogin) error {
-	wrong, err := r.tryMadeUpKey(ctx, r.bootstrap())
+	wrong, err := r.logIn(ctx, r.bootstrap(), r.madeUpLogin())
 	if err != nil {
 		return err
 	}
@@ -127,7 +127,7 @@ func (r *nafRun) examineRefusal(ctx context.Context, right *nafLogin) error {
 			return err
 		}
 		if l.Served() || differs(l) && l.Status == http.StatusNotFound {
-			r.note(ruleNAFAccepts, evidence.Fail(evidence.StartLine(l.HTTP), "a refusal, such as 401 or 403",
+			r.note(ruleNAFAccepts, evidence.Fail(evidence.StartLine(l.HTTP), aRefusal,
 				"it refuses %s, which its realm asks for, and accepts %s", r.form.Name, form.Name))
 			r.form = form
 			r.accept(l)

@@ -2,6 +2,7 @@ package conform
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"time"
 
@@ -32,18 +33,41 @@ func (r *nafRun) replay(ctx context.Context) error {
 	return nil
 }
 
+// logInAgain comes before each wrong login, so that no refusal is that of a subscriber who is locked out.
+func (r *nafRun) logInAgain(ctx context.Context) error {
+	l, err := r.tryForm(ctx, r.form)
+	switch {
+	case err != nil:
+		return err
+	case r.isLetIn(l):
+		r.accepted = l
+		return nil
+	case l.Unavailable():
+		return fmt.Errorf("the NAF answers a right login with %s", statusOf(l.Response))
+	}
+	return haltf(Incomplete, "the NAF now refuses a right login (%s); it may limit a subscriber's attempts", statusOf(l.Response))
+}
+
+// isLetIn is also true for the application's error that a right login gets.
+func (r *nafRun) isLetIn(l *nafLogin) bool { return l.Served() || l.Status == r.accepted.Status }
+
 // sendWrongKeys tries a new B-TID, and then one that has logged in, which a NAF may have come to trust.
 func (r *nafRun) sendWrongKeys(ctx context.Context) error {
-	l, err := r.tryMadeUpKey(ctx, r.bootstrap())
+	if err := r.sendMadeUpKey(ctx, r.bootstrap(), "a made-up password"); err != nil {
+		return err
+	}
+	return r.sendMadeUpKey(ctx, r.accepted.bootstrap, "a made-up password, under a B-TID that had logged in")
+}
+
+func (r *nafRun) sendMadeUpKey(ctx context.Context, b madeUpBootstrap, what string) error {
+	if err := r.logInAgain(ctx); err != nil {
+		return err
+	}
+	l, err := r.logIn(ctx, b, r.madeUpLogin())
 	if err != nil {
 		return err
 	}
-	r.note(ruleNAFRefusesWrong, r.judgeRefusal(l, "a made-up password"))
-	l, err = r.tryMadeUpKey(ctx, r.accepted.bootstrap)
-	if err != nil {
-		return err
-	}
-	r.note(ruleNAFRefusesWrong, r.judgeRefusal(l, "a made-up password, under a B-TID that had logged in"))
+	r.note(ruleNAFRefusesWrong, r.judgeRefusal(l, what))
 	return nil
 }
 
@@ -61,6 +85,9 @@ func (r *nafRun) sendOtherKey(ctx context.Context) error {
 	case r.failed(ruleNAFRefusesWrong):
 		r.note(ruleNAFRefusesOtherKey, acceptsAnyKey)
 		return nil
+	}
+	if err := r.logInAgain(ctx); err != nil {
+		return err
 	}
 	l, err := r.tryForm(ctx, other)
 	if err != nil {
@@ -84,13 +111,16 @@ func (r *nafRun) checkIntegrity(ctx context.Context) error {
 		r.note(ruleNAFAuthInt, acceptsAnyKey)
 		return nil
 	}
+	if err := r.logInAgain(ctx); err != nil {
+		return err
+	}
 	b := r.bootstrap()
 	login := peer.Login{Password: r.password(b, r.form), QOP: digest.AuthInt}
 	l, err := r.logIn(ctx, b, login)
 	switch {
 	case err != nil:
 		return err
-	case l.Served() || l.Status == r.accepted.Status:
+	case r.isLetIn(l):
 		r.note(ruleNAFRspAuth, judgeUaRspAuth(l.HTTP, l.password, l.TLS != nil))
 		return r.addBody(ctx, b, login)
 	case l.Unavailable():
@@ -101,7 +131,8 @@ func (r *nafRun) checkIntegrity(ctx context.Context) error {
 	return nil
 }
 
-// addBody uses POST, since a server may drop the body of a GET unread. GET is for a NAF that knows no POST.
+// addBody uses POST, since a server may drop the body of a GET unread. GET is for a NAF that
+// turns the POST down without a challenge, which may be for its method alone.
 func (r *nafRun) addBody(ctx context.Context, b madeUpBootstrap, login peer.Login) error {
 	const what = "a body that was added after the response was computed"
 	login.UnsignedBody = []byte("gbau check naf: auth-int does not cover this body\n")
@@ -110,7 +141,7 @@ func (r *nafRun) addBody(ctx context.Context, b madeUpBootstrap, login peer.Logi
 	if err != nil {
 		return err
 	}
-	if l.Served() || isLoginRefusal(l.Status) {
+	if l.Served() || l.Status == http.StatusUnauthorized {
 		r.note(ruleNAFAuthInt, r.judgeRefusal(l, what))
 		return nil
 	}
@@ -120,27 +151,33 @@ func (r *nafRun) addBody(ctx context.Context, b madeUpBootstrap, login peer.Logi
 		return err
 	}
 	if l.Served() {
-		r.note(ruleNAFAuthInt, evidence.Warn(evidence.StartLine(l.HTTP), "a refusal, such as 401 or 403",
-			"it takes no POST here, and serves a GET with %s; it may drop that body unread", what))
+		r.note(ruleNAFAuthInt, evidence.Warn(evidence.StartLine(l.HTTP), aRefusal,
+			"it turns a POST down, and serves a GET with %s; it may drop that body unread", what))
 		return nil
 	}
 	r.note(ruleNAFAuthInt, r.judgeRefusal(l, what))
 	return nil
 }
 
-// isLoginRefusal is false for the statuses with which a server turns down a method.
-func isLoginRefusal(status int) bool {
-	return status == http.StatusUnauthorized || status == http.StatusForbidden
-}
-
 // sendUnknownBTID tries the passwords that a NAF may be left with when Zn gives it no key. TS 33.220 5.3.3, step 3.
 func (r *nafRun) sendUnknownBTID(ctx context.Context) error {
-	for _, password := range [][]byte{r.form.Password(gba.Key{}, gba.Key{}), nil} {
-		l, err := r.logIn(ctx, r.bsf.makeUp(time.Time{}), peer.Login{Password: password})
+	const what = "a B-TID that the BSF does not know, with "
+	for _, leftover := range []struct {
+		name     string
+		password func() []byte
+	}{
+		{"the empty password", func() []byte { return nil }},
+		{"a key of zeros", func() []byte { return r.form.Password(gba.Key{}, gba.Key{}) }},
+		{"the key of the login before", func() []byte { return r.accepted.password }},
+	} {
+		if err := r.logInAgain(ctx); err != nil {
+			return err
+		}
+		l, err := r.logIn(ctx, r.bsf.makeUp(time.Time{}), peer.Login{Password: leftover.password()})
 		if err != nil {
 			return err
 		}
-		r.note(ruleNAFRefusesUnknown, r.judgeAfterZn(l, "a B-TID that the BSF does not know"))
+		r.note(ruleNAFRefusesUnknown, r.judgeAfterZn(l, what+leftover.name))
 	}
 	return nil
 }
@@ -150,6 +187,9 @@ func (r *nafRun) sendExpiredKey(ctx context.Context) error {
 	if dialects.Of(r.config.Dialect).Version1AVPs {
 		r.exemptFrom(noExpiryOnZn, ruleNAFRefusesExpired)
 		return nil
+	}
+	if err := r.logInAgain(ctx); err != nil {
+		return err
 	}
 	b := r.bsf.makeUp(time.Now().Add(-clockMargin))
 	l, err := r.logIn(ctx, b, peer.Login{Password: r.password(b, r.form)})

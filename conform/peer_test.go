@@ -2,6 +2,7 @@ package conform_test
 
 import (
 	"bufio"
+	"context"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -24,7 +25,7 @@ type peerCase struct{ quirks, breaks, says string }
 
 var bsfCases = []peerCase{
 	{quirks: ""},
-	{quirks: "gba-me"},
+	{quirks: "gba-me utf-16"},
 	{quirks: "sha256 server-data milliseconds prefixes"},
 	{quirks: "qop-auth free-realm basic-first"},
 	{quirks: "both-qops refuses-with-400 slow-clock"},
@@ -58,6 +59,7 @@ var bsfCases = []peerCase{
 	{"repeats-rand", "bsf-fresh-rand", "comes again"},
 	{"repeats-sqn ignores-auts", "bsf-resynchronises bsf-fresh-sqn", ""},
 	{"zn-drops-protocol", "bsf-zn-key bsf-zn-int-key", "without its protocol identifier"},
+	{"zn-forgets", "bsf-zn-key", "has just given out"},
 	{"zn-same-keys", "bsf-zn-int-key", "the other of"},
 	{"zn-lacks-int-key", "bsf-zn-int-key", "is missing"},
 	{"zn-leaks-int-key", "bsf-zn-int-key", "not GBA_U-aware"},
@@ -72,6 +74,7 @@ var nafCases = []peerCase{
 	{quirks: "joined-realms refuses-with-403"},
 	{quirks: "unaware only-auth"},
 	{quirks: "only-get large-body"},
+	{quirks: "forbids-post"},
 
 	{"plain-realm", "naf-realm", "not a bootstrapping one"},
 	{"other-host", "naf-realm", "naf.example.org"},
@@ -92,6 +95,7 @@ var nafCases = []peerCase{
 	{"takes-both-keys", "naf-refuses-other-key", "Ks_int_NAF in the realm"},
 	{"accepts-replay", "naf-refuses-replay", "accepted before"},
 	{"ignores-zn-errors", "naf-refuses-unknown-btid", "does not know"},
+	{"keeps-last-key", "naf-refuses-unknown-btid", "the login before"},
 	{"ignores-expiry", "naf-refuses-expired-key", "expired"},
 }
 
@@ -198,6 +202,7 @@ func TestWhatABSFDoesNotShowIsNotJudged(t *testing.T) {
 	for quirks, notJudged := range map[string][]conform.RuleID{
 		"short-res":       {},
 		"large-sqn-steps": {"bsf-resynchronises", "bsf-refuses-forged-auts"},
+		"short-lifetime":  {"bsf-zn-key", "bsf-zn-int-key", "bsf-zn-expiry", "bsf-zn-unknown-btid"},
 		"zn-closed":       {"bsf-zn-key", "bsf-zn-int-key", "bsf-zn-expiry", "bsf-zn-unknown-btid"},
 	} {
 		_, config := startForeignBSF(t, quirks)
@@ -219,6 +224,31 @@ func TestAnApplicationsErrorIsNoRefusal(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, outcome, report.Outcome, "%s: %s", quirks, report.Detail)
 	}
+}
+
+func TestALockedOutSubscriberProvesNothingAboutANAF(t *testing.T) {
+	_, config := startForeignNAF(t, "locks-after-two ignores-expiry")
+	report, err := conform.CheckNAF(t.Context(), config)
+	require.NoError(t, err)
+	assert.Equal(t, conform.Incomplete, report.Outcome, report.Detail)
+	assert.Subset(t, report.NotJudged, []conform.RuleID{"naf-auth-int", "naf-refuses-expired-key"})
+}
+
+func TestAForbiddenMethodIsNoProofOfAuthInt(t *testing.T) {
+	_, config := startForeignNAF(t, "forbids-post ignores-body")
+	report, err := conform.CheckNAF(t.Context(), config)
+	require.NoError(t, err)
+	warned, _ := peerFindings(report, conform.Warn)
+	assert.Equal(t, []string{"naf-auth-int"}, warned)
+}
+
+func TestAStoppedCheckBlamesNoPeer(t *testing.T) {
+	_, config := startForeignBSF(t, "")
+	ctx, stop := context.WithCancel(t.Context())
+	stop()
+	report, err := conform.CheckBSF(ctx, config)
+	require.ErrorIs(t, err, context.Canceled)
+	assert.Equal(t, "the check was stopped: context canceled", report.Detail)
 }
 
 func TestAnUnreachableZnLeavesTheVerdictsOnUb(t *testing.T) {

@@ -14,6 +14,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -200,6 +201,9 @@ func (b *BSF) succeed(w http.ResponseWriter, c credentials, m milenage) {
 	switch {
 	case b.has("expired"):
 		expiry = expiry.Add(-2 * time.Hour)
+	case b.has("short-lifetime"):
+		expiry = expiry.Add(-time.Hour)
+		w.Header().Set("Date", expiry.Format(http.TimeFormat))
 	case b.has("slow-clock"):
 		expiry = expiry.AddDate(-1, 0, 0)
 		w.Header().Set("Date", expiry.Add(-time.Minute).Format(http.TimeFormat))
@@ -211,6 +215,9 @@ func (b *BSF) succeed(w http.ResponseWriter, c credentials, m milenage) {
 		"prefixes", "<g:BootstrappingInfo xmlns:g='uri:3gpp-gba'><g:btid>%s</g:btid><g:lifetime>%s</g:lifetime><g:Extension/></g:BootstrappingInfo>",
 		"json", `{"btid": "%s", "lifetime": "%s"}`)
 	body := fmt.Sprintf(document, btid, expiry.Format(layout))
+	if b.has("utf-16") {
+		body = "\xfe\xff\x00" + strings.Join(strings.Split(body, ""), "\x00")
+	}
 	w.Header().Set("Content-Type", b.choose("application/vnd.3gpp.bsf+xml; charset=utf-8", "text-html", "text/html"))
 	c.prove(w, b.Quirks, b.password(m), body)
 	_, _ = io.WriteString(w, body)
@@ -250,7 +257,7 @@ func (b *BSF) znAnswer(request message) []byte {
 		return failure(5402)
 	case !known && b.has("zn-makes-up-keys"):
 		s = session{b.newVector(), time.Now()}
-	case !known:
+	case !known, b.has("short-lifetime"), b.has("zn-forgets"):
 		return failure(5403)
 	}
 	return slices.Concat(head, success, b.keys(s, request))

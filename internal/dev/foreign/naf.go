@@ -29,6 +29,8 @@ type NAF struct {
 	nonces  map[string]bool
 	trusted map[string]bool // B-TIDs that have logged in
 	changes int
+	wrong   int // logins so far
+	lastKey []byte
 }
 
 // StartNAF serves Ua until the test ends.
@@ -66,6 +68,9 @@ func (n *NAF) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case r.Method != http.MethodGet && n.has("only-get"):
 		w.WriteHeader(http.StatusNotImplemented)
 		return
+	case r.Method != http.MethodGet && n.has("forbids-post"):
+		w.WriteHeader(http.StatusForbidden)
+		return
 	case n.has("uicc") && !strings.Contains(r.UserAgent(), "3gpp-gba-uicc"):
 		w.WriteHeader(http.StatusForbidden)
 		return
@@ -74,7 +79,12 @@ func (n *NAF) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	password, ok := n.verify(c, r)
+	if !ok {
+		n.wrong++
+	}
 	switch {
+	case n.has("locks-after-two") && n.wrong >= 2:
+		n.challenge(w)
 	case ok:
 		n.serve(w, r, c, password)
 	case n.has("refuses-with-403"):
@@ -99,6 +109,11 @@ func (n *NAF) verify(c credentials, r *http.Request) (password []byte, ok bool) 
 	answer := n.ask(c["username"], n.nafID(r))
 	external := answer.avps[405]
 	internal := answer.avps[406]
+	if external == nil && n.has("keeps-last-key") {
+		password = base64.StdEncoding.AppendEncode(nil, n.lastKey)
+		return password, c["response"] == c.sum(password, r.Method, "")
+	}
+	n.lastKey = external
 	if external == nil && !n.has("ignores-zn-errors") {
 		return nil, false
 	}

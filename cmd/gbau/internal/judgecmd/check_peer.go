@@ -1,6 +1,7 @@
 package judgecmd
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net/http"
@@ -93,6 +94,7 @@ func (f *peerFlags) judge(cmd *cobra.Command, address string, check peerCheck) (
 		return cli.BadInput(ended)
 	}
 	if ended != nil {
+		ended = adviseOnPeer(ended)
 		result.Error = ended.Error()
 	}
 	page := f.page(result, ended)
@@ -101,6 +103,14 @@ func (f *peerFlags) judge(cmd *cobra.Command, address string, check peerCheck) (
 		return err
 	}
 	return f.reports.Emit(cmd, result, page)
+}
+
+// adviseOnPeer adds the next thing to try to the error that ended a check.
+func adviseOnPeer(err error) error {
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		return fmt.Errorf("%w\nGive the peer's CA with --cacert, or on Zn with --zn-ca. The address must hold a name of the certificate", err)
+	}
+	return err
 }
 
 func (f *peerFlags) page(result peerResult, ended error) report.Page {

@@ -91,7 +91,7 @@ func (r *peerRun) exemptFrom(reason string, ids ...RuleID) {
 // runSteps runs the steps until one fails, the time is up, or the caller stops the check.
 func runSteps(ctx context.Context, timeout time.Duration, steps ...func(context.Context) error) error {
 	timeout = cmp.Or(timeout, defaultPeerTimeout)
-	timed, cancel := context.WithTimeoutCause(ctx, timeout, fmt.Errorf("the check's %v are over", timeout))
+	timed, cancel := context.WithTimeoutCause(ctx, timeout, fmt.Errorf("the check's %v are over, and a slow peer needs a longer timeout", timeout))
 	defer cancel()
 	for _, step := range steps {
 		err := step(timed)

@@ -11,6 +11,7 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/diagnose/explain"
 	"example.com/gbau/internal/diagnose/peer"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/internal/wire/ub"
 )
 
@@ -194,13 +195,16 @@ func (r *bsfRun) judgeChallenges() {
 // judgeMask judges one AUTN. TS 33.220 5.3.2, step 2.
 func (r *bsfRun) judgeMask(c *bsfChallenge) evidence.Judgement {
 	right := r.engine.Vector(c.nonce.RAND, c.nonce.SQN, c.AUTN.AMF()).AUTN
-	if r.mode() == gba.ModeU {
+	hasGBAU := !dialects.Of(r.config.Dialect).NoGBAU
+	if hasGBAU && r.mode() == gba.ModeU {
 		right = gba.MaskSHA1.Apply(right, c.outputs.IK)
 	}
 	expected := `nonce="` + ub.Nonce(c.nonce.RAND, right) + `"`
 	switch {
 	case !c.verified:
 		return evidence.Fail(c.nonceEvidence(), expected, "it knows the keys, but its MAC is right neither plain nor under sha1, sha256 or draft")
+	case c.nonce.Mode == gba.ModeU && !hasGBAU:
+		return evidence.Fail(c.nonceEvidence(), expected, "it masks the MAC, and the %v dialect has no GBA_U", r.config.Dialect)
 	case c.nonce.Mode == gba.ModeU:
 		return evidence.Pass(c.nonceEvidence(), "%v", c.nonce.Mask)
 	case r.mode() == gba.ModeU:

@@ -16,6 +16,7 @@ import (
 
 	"example.com/gbau/aka"
 	"example.com/gbau/conform"
+	"example.com/gbau/gba"
 	"example.com/gbau/internal/dev/foreign"
 	"example.com/gbau/internal/dev/testenv"
 )
@@ -211,6 +212,15 @@ func TestWhatABSFDoesNotShowIsNotJudged(t *testing.T) {
 		assert.Equal(t, conform.Conforms, report.Outcome, quirks)
 		assert.Equal(t, notJudged, report.NotJudged, quirks)
 	}
+}
+
+func TestAMaskIsWrongInADialectWithoutGBAU(t *testing.T) {
+	_, config := startForeignBSF(t, "")
+	config.Dialect = gba.Draft10
+	config.Zn = ""
+	report, err := conform.CheckBSF(t.Context(), config)
+	require.NoError(t, err)
+	peerCase{breaks: "bsf-masks-mac bsf-body", says: "has no GBA_U"}.assert(t, report)
 }
 
 func TestAnApplicationsErrorIsNoRefusal(t *testing.T) {

@@ -2,6 +2,7 @@ package conform
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 
 	"example.com/gbau/conform/internal/evidence"
@@ -152,8 +153,9 @@ func (j *flowJudge) judgeUbDecision(r *digestRequest, run *ubRun) {
 // fitsStartOf reports a response whose password is a shorter RES. Only Zh shows the length that the operator chose.
 func fitsStartOf(r *digestRequest, res []byte) bool {
 	for length := 4; length < len(res); length++ {
-		start := res[:length:length]
-		flipped := append(start[:length-1:length-1], start[length-1]^1)
+		start := res[:length]
+		flipped := slices.Clone(start)
+		flipped[length-1] ^= 1
 		if r.Verify(start, r.Method, r.Body) || r.Verify(flipped, r.Method, r.Body) {
 			return true
 		}

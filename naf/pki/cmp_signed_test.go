@@ -76,8 +76,9 @@ func TestSignedRequestsThatAreRefused(t *testing.T) {
 	s := startWithCA(sh, p256, Config{})
 	sh.write("openssl.cnf", []byte("[req]\ndistinguished_name=dn\n[dn]\n[ca_ext]\nbasicConstraints=CA:TRUE\n"+
 		"[commit]\nkeyUsage=nonRepudiation\n[agree]\nkeyUsage=digitalSignature,keyAgreement\n"))
-	sh.preload("card.pem", "-subj /CN=carol@ims.example -addext keyUsage=digitalSignature")
+	sh.preload("card.pem", "-subj /CN=carol@ims.example -addext keyUsage=digitalSignature -addext extendedKeyUsage=emailProtection,clientAuth")
 	sh.preload("agree.pem", "-subj /CN=carol@ims.example -addext keyUsage=keyAgreement")
+	sh.preload("server.pem", "-subj /CN=www.example -addext extendedKeyUsage=serverAuth")
 	sh.ok("req -x509 -newkey " + p256 + " -nodes -keyout twin.key -subj /CN=Operator -extensions ca_ext -out twin.pem")
 	sh.preload("foreign.pem", "-subj /CN=carol@ims.example -CA twin.pem -CAkey twin.key")
 	for _, name := range []string{"revoked.pem", "unconfirmed.pem"} {
@@ -92,6 +93,7 @@ func TestSignedRequestsThatAreRefused(t *testing.T) {
 		"-reqexts commit":                {"notAuthorized", "key usage"},
 		"-reqexts agree":                 {"notAuthorized", "key usage"},
 		"-reqexts ca_ext":                {"notAuthorized", "CA certificate"},
+		"-cert server.pem":               {"notAuthorized", "client authentication"},
 		"-cert foreign.pem":              {"signerNotTrusted", "another CA"},
 		"-cert agree.pem":                {"signerNotTrusted", "not certified for signatures"},
 		"-cert revoked.pem":              {"certRevoked", "asked for it"},

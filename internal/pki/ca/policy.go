@@ -202,7 +202,7 @@ func (p *profile) readExtKeyUsage(der []byte) error {
 // settleUsage demands a flag for each kind of certificate: TS 24.109 E.3.1, note 4.
 func (p *profile) settleUsage() error {
 	if p.subscriber.signer != nil {
-		return p.inheritUsage(usageOf(p.subscriber.signer))
+		return p.inheritUsage(p.subscriber.signer)
 	}
 	p.template.KeyUsage = cmp.Or(p.template.KeyUsage, x509.KeyUsageDigitalSignature)
 	if p.authenticates() && !p.subscriber.Authentication {
@@ -214,10 +214,14 @@ func (p *profile) settleUsage() error {
 	return nil
 }
 
-func (p *profile) inheritUsage(signers x509.KeyUsage) error {
-	p.template.KeyUsage = cmp.Or(p.template.KeyUsage, signers&p.possibleUsage())
-	if p.template.KeyUsage&^signers != 0 {
+func (p *profile) inheritUsage(signer *x509.Certificate) error {
+	usage := usageOf(signer)
+	p.template.KeyUsage = cmp.Or(p.template.KeyUsage, usage&p.possibleUsage())
+	if p.template.KeyUsage&^usage != 0 {
 		return fmt.Errorf("%w: the request asks for a key usage that its signer's certificate lacks", ErrNotAllowed)
+	}
+	if p.authenticates() && !allowsClientAuth(signer) {
+		return fmt.Errorf("%w: the certificate would be for client authentication, which its signer's is not", ErrNotAllowed)
 	}
 	return nil
 }

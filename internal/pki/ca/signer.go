@@ -8,6 +8,7 @@ import (
 	"encoding/asn1"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"example.com/gbau/internal/pki/certfile"
@@ -80,6 +81,15 @@ func certifiedIdentities(certificate *x509.Certificate) []string {
 // usageOf gives a certificate without keyUsage what a request without one gets.
 func usageOf(certificate *x509.Certificate) x509.KeyUsage {
 	return cmp.Or(certificate.KeyUsage, x509.KeyUsageDigitalSignature)
+}
+
+// allowsClientAuth takes a certificate without extKeyUsage as good for any purpose (RFC 5280 4.2.1.12).
+func allowsClientAuth(certificate *x509.Certificate) bool {
+	purposes := certificate.ExtKeyUsage
+	if len(purposes) == 0 && len(certificate.UnknownExtKeyUsage) == 0 {
+		return true
+	}
+	return slices.Contains(purposes, x509.ExtKeyUsageClientAuth) || slices.Contains(purposes, x509.ExtKeyUsageAny)
 }
 
 // SealKey signs a key that was made for a subscriber, and encrypts it under a password. Clients refuse

@@ -16,6 +16,7 @@ import (
 	"example.com/gbau/cmd/gbau/internal/recording"
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/sim/terminal"
+	"example.com/gbau/internal/wire/dialects"
 	"example.com/gbau/ue"
 )
 
@@ -81,7 +82,8 @@ func (f *ueFlags) start(cmd *cobra.Command) (*ueRun, error) {
 	if err != nil {
 		return nil, cli.BadInput(err)
 	}
-	r := &ueRun{cmd: cmd, flags: f, transport: transport, stderr: cmd.ErrOrStderr(), settled: f.card.AppGiven() || f.config.NoGBAU}
+	r := &ueRun{cmd: cmd, flags: f, transport: transport, stderr: cmd.ErrOrStderr()}
+	r.settled = f.card.AppGiven() || f.config.NoGBAU || dialects.Of(f.config.Dialect).NoGBAU
 	r.card, err = f.card.Open()
 	if err != nil {
 		return nil, err

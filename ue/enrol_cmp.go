@@ -24,7 +24,7 @@ var errOtherKey = errors.New("the portal's certificate is not for the key of the
 type CMPRequest struct {
 	// PKCS10, in DER, is sent as it is in a p10cr. The other fields then count for nothing.
 	PKCS10 []byte
-	// Key is the key to certify, in an ir. If it is nil, the CA makes one.
+	// Key is the key to certify, in an ir, or in a p10cr if the portal takes no ir. If it is nil, the CA makes one.
 	Key crypto.Signer
 	// Identities are those to certify. The first is the subject.
 	Identities []string
@@ -42,6 +42,25 @@ func (t *Transport) EnrolCMP(ctx context.Context, portal PortalURLs, request CMP
 	if err != nil {
 		return Enrolment{}, err
 	}
+	enrolment, err := t.requestCMP(ctx, target, request)
+	refusal, refused := errors.AsType[*pkixcmp.Refusal](err)
+	if !refused || !refusal.Rejects(pkixcmp.IR) || request.Key == nil {
+		return enrolment, err
+	}
+	// A registration authority may pass on only PKCS#10 (the 2003 draft on subscriber certificates, A.4.1.1).
+	request.PKCS10, err = certfile.NewRequest(request.Key, request.Identities, request.Usage)
+	if err != nil {
+		return Enrolment{}, err
+	}
+	enrolment, err = t.requestCMP(ctx, target, request)
+	if err != nil {
+		return Enrolment{}, fmt.Errorf("the ir got badRequest, and a p10cr failed too: %w", err)
+	}
+	return enrolment, nil
+}
+
+// requestCMP runs one transaction, and a second if the portal does not know the B-TID.
+func (t *Transport) requestCMP(ctx context.Context, target *url.URL, request CMPRequest) (Enrolment, error) {
 	body, publicKey, err := request.body()
 	if err != nil {
 		return Enrolment{}, err

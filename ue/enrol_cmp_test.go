@@ -160,6 +160,31 @@ func TestEnrolCMPBootstrapsOnceMoreForAnUnknownBTID(t *testing.T) {
 	require.NotEqual(t, before, portalSecret(t, transport))
 }
 
+func TestEnrolCMPSendsAP10CROnlyAfterAProvedRefusalOfTheIR(t *testing.T) {
+	network, honest := startPortal(t, lab.Config{})
+	portal := ue.PortalURLs{Base: network.UaURL}
+	refusal, err := pkixcmp.ErrorBody(pkixcmp.Fail(pkixcmp.BadRequest, "not that"))
+	require.NoError(t, err)
+	refuse := func(m *pkixcmp.Message, _ *string) { m.Body = refusal }
+	forge := func(m *pkixcmp.Message, secret *string) {
+		m.Body = refusal
+		*secret = ""
+	}
+
+	request := ownKey(t)
+	enrolment, err := withFault(t, honest, pkixcmp.IP, refuse).EnrolCMP(t.Context(), portal, request)
+	require.NoError(t, err)
+	require.True(t, certfile.SameKey(request.Key.Public(), enrolment.Certificate.PublicKey))
+
+	_, err = withFault(t, honest, pkixcmp.IP, forge).EnrolCMP(t.Context(), portal, request)
+	require.ErrorContains(t, err, "not authenticated: badRequest")
+	_, err = withFault(t, honest, pkixcmp.IP, refuse).EnrolCMP(t.Context(), portal, ue.CMPRequest{})
+	require.ErrorContains(t, err, "not that")
+	_, err = withFault(t, honest, pkixcmp.PKIConf, refuse).EnrolCMP(t.Context(), portal, request)
+	require.ErrorContains(t, err, "confirming")
+	require.NotContains(t, err.Error(), "p10cr")
+}
+
 func TestUEAndRegistrationAuthorityEnrolAtOpenSSL(t *testing.T) {
 	testenv.Need(t, "openssl")
 	if !testenv.Namespace(t) {
@@ -212,9 +237,10 @@ func TestUEAndRegistrationAuthorityEnrolAtOpenSSL(t *testing.T) {
 
 	check(transport.Enrol(t.Context(), network.UaURL, csr))
 	check(transport.EnrolCMP(t.Context(), ue.PortalURLs{Base: network.UaURL}, ue.CMPRequest{PKCS10: csr}))
+	check(transport.EnrolCMP(t.Context(), ue.PortalURLs{Base: network.UaURL}, ue.CMPRequest{Key: key}))
 	_, err = transport.Enrol(t.Context(), network.UaURL, certificateRequest(t))
 	require.ErrorContains(t, err, "not for the key")
 	certificates, err := ca.List(config.Dir, ca.Selection{}, time.Now())
 	require.NoError(t, err)
-	require.Len(t, certificates, 2)
+	require.Len(t, certificates, 3)
 }

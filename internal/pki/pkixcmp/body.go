@@ -16,7 +16,7 @@ func ErrorBody(f *Failure) (Body, error) {
 }
 
 // parseError returns the *Refusal of an error message, or why that cannot be read.
-func parseError(content []byte, unproved bool) error {
+func parseError(content []byte, request BodyType, unproved bool) error {
 	var message struct {
 		Status  StatusInfo
 		Code    *big.Int        `asn1:"optional"`
@@ -26,7 +26,7 @@ func parseError(content []byte, unproved bool) error {
 		return err
 	}
 	message.Status.StatusString = append(message.Status.StatusString, message.Details...)
-	return &Refusal{message.Status, unproved}
+	return &Refusal{status: message.Status, request: request, unproved: unproved}
 }
 
 // ConfirmBody returns a pkiconf.

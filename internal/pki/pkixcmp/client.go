@@ -93,7 +93,7 @@ func (t *transaction) certify(ctx context.Context, request Body) (grant Grant, i
 	case response.Status.Status == Waiting:
 		return Grant{}, 0, Fail(BadRequest, "it asks to be polled for the certificate, which is not supported")
 	case !response.Status.grants():
-		return Grant{}, 0, &Refusal{status: response.Status}
+		return Grant{}, 0, &Refusal{status: response.Status, request: request.Type}
 	case response.ID != 0 && (request.Type != P10CR || response.ID != P10CertReqID): // CAs differ on a p10cr's.
 		return Grant{}, 0, Fail(BadRequest, "its certReqId, %d, is not that of the request", response.ID)
 	}
@@ -151,7 +151,7 @@ func (t *transaction) exchange(ctx context.Context, body Body, want BodyType) er
 	err = t.authenticate(answer)
 	// A CA that does not know the secret cannot prove its refusal, and its words may still help.
 	if answer.Body.Type == ErrorMsg {
-		return parseError(answer.Body.Content, err != nil)
+		return parseError(answer.Body.Content, body.Type, err != nil)
 	}
 	if err != nil {
 		return err

@@ -205,6 +205,6 @@ func FuzzAnswer(f *testing.F) {
 		if _, err := parseCertResponse(content); err != nil {
 			require.IsType(t, &Failure{}, err)
 		}
-		require.NotContains(t, parseError(content, false).Error(), "\x1b")
+		require.NotContains(t, parseError(content, IR, false).Error(), "\x1b")
 	})
 }

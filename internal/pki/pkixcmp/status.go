@@ -96,11 +96,17 @@ func (s StatusInfo) grants() bool { return s.Status == Accepted || s.Status == G
 // A Refusal is a CA's answer that grants nothing.
 type Refusal struct {
 	status   StatusInfo
-	unproved bool // it had no right MAC, or was not an answer to the request
+	request  BodyType // of the message that was refused
+	unproved bool     // it had no right MAC, or was not an answer to the request
 }
 
 // Has reports whether the CA names this failure.
 func (r *Refusal) Has(info FailInfo) bool { return r.status.FailInfo.At(int(info)) == 1 }
+
+// Rejects reports whether the CA, under its MAC, calls a message of this type a bad request.
+func (r *Refusal) Rejects(request BodyType) bool {
+	return r.request == request && !r.unproved && r.Has(BadRequest)
+}
 
 func (r *Refusal) Error() string {
 	parts := []string{"refused"}

@@ -50,6 +50,7 @@ The requests go to /enrol and /getcertificate under URL. For a portal with other
 give --enrol-url and --ca-url.
 
 With --cmp it sends an ir, or with --csr a p10cr, checks the answer's MAC and confirms.
+A portal that takes no ir, such as a registration authority, gets a p10cr next.
 A URL without a path then gets /cmp, and any other is used as it is.`,
 		Example: `  gbau ue enrol http://localhost:8081 --card card.json --bsf http://127.0.0.1:8080
   gbau ue enrol https://pki.example.org --card pcsc --identity sip:alice@example.org --out alice

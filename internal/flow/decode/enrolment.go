@@ -6,6 +6,8 @@ import (
 	"encoding/pem"
 	"fmt"
 	"mime"
+
+	"example.com/gbau/internal/pki/pkixcmp"
 )
 
 // enrolmentBodies say what the portal's bodies hold, by media type.
@@ -17,7 +19,7 @@ var enrolmentBodies = map[string]func(der []byte) Field{
 	"application/pkix-path":        func([]byte) Field { return Text("carries", "a certificate chain") },
 	"application/pkix-pkipath":     func([]byte) Field { return Text("carries", "a certificate chain") },
 	"application/pkix-crl":         func([]byte) Field { return Text("carries", "a revocation list") },
-	"application/pkixcmp":          func([]byte) Field { return Text("carries", "a CMP message") },
+	"application/pkixcmp":          cmpField,
 }
 
 func enrolmentFields(contentType string, body []byte) []Field {
@@ -53,4 +55,12 @@ func certificateField(name string) func([]byte) Field {
 		}
 		return Text(name, certificate.Subject.String())
 	}
+}
+
+func cmpField(der []byte) Field {
+	m, err := pkixcmp.Parse(der)
+	if err != nil {
+		return Text("carries", "a CMP message that cannot be read")
+	}
+	return Text("CMP", m.Body.Type.String())
 }

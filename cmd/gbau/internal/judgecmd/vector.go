@@ -15,6 +15,7 @@ import (
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/diagnose/explain"
 	"example.com/gbau/internal/file/text"
+	"example.com/gbau/internal/wire/dialects"
 )
 
 type vectorFlags struct {
@@ -47,6 +48,9 @@ The keys of the vector are the result, so they are printed. K, OP and OPc are no
 			sheet, err := explain.NewSheet(f.request)
 			if err != nil {
 				return cli.BadInput(err)
+			}
+			if dialects.Of(f.dialect).NoGBAU {
+				fmt.Fprintf(cmd.ErrOrStderr(), "note: %v has no GBA_U: the plain vector is sent, and Ks_NAF is what stands as Ks_ext_NAF\n", f.dialect)
 			}
 			return cli.Emit(cmd, sheet, func(w io.Writer) { printSheet(w, sheet) })
 		},

@@ -2,6 +2,8 @@ package conform
 
 import (
 	"net/http"
+	"net/url"
+	"strings"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/gba"
@@ -91,7 +93,7 @@ func (r *ubRuns) challenged(m *decode.HTTP) {
 	if err != nil {
 		return
 	}
-	run := &ubRun{rand: rand, challenge: m, params: params, autn: autn, username: credentialsOf(m.Request).Username}
+	run := &ubRun{rand: rand, challenge: m, params: params, autn: autn, username: usernameOf(m.Request)}
 	if known := r.byRAND.Get(rand); known != nil {
 		run.vector = known.vector
 		run.repeated = known.repeated || known.challenge != nil
@@ -112,6 +114,19 @@ func (r *ubRuns) succeeded(m *decode.HTTP) {
 		run.info = info
 		r.byBTID.Put(info.BTID, run)
 	}
+}
+
+// usernameOf returns whom a request on Ub names, also in the forms of the drafts, or "".
+func usernameOf(request *decode.HTTP) string {
+	if request == nil {
+		return ""
+	}
+	_, query, _ := strings.Cut(request.Target, "?")
+	c, err := ub.ParseRequest(&http.Request{Header: request.Header, URL: &url.URL{RawQuery: query}}, gba.Draft)
+	if err != nil {
+		return ""
+	}
+	return c.Username
 }
 
 // credentialsOf returns a request's Digest credentials, or zero ones if it has none that can be read.

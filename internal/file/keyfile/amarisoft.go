@@ -61,7 +61,7 @@ func respellAmarisoft(ue *jsobject.Value) error {
 				return &Error{Line: v.Line, Name: name, Err: errors.New("a run of subscribers is not read; write an entry for each")}
 			}
 		case "r", "c":
-			return &Error{Line: v.Line, Name: name, Err: errors.New("gbau has only Milenage's standard constants")}
+			return &Error{Line: v.Line, Name: name, Err: errOtherConstants}
 		}
 	}
 	return nil

@@ -104,7 +104,7 @@ var fieldPatterns = []struct {
 	{IMPU, text.Pattern(`^((sip|tel)?(impus?|uris?|uids?)|sip|tel|(public(user)?)?identit(y|ies)|publicids?)\d?$`)},
 	{MSISDN, text.Pattern(`^(msisdns?|(tele)?phone(numbers?|no)?)\d?$`)},
 	{encryptedK, text.Pattern(`^((e|enc|wrapped)ki|(encrypted|ciphered)(k|ki|key)|ki(enc|wrapped))$`)},
-	{transportKey, text.Pattern(`^(\w*(transport(key|index|id)|keyencryptionkey|wrappingkey)\w*|(tk|kek|k4)(index|idx|id|label|name|version|no|sno|ref|number)?)$`)},
+	{transportKey, text.Pattern(`^(\w*(transport(key|index|id)|keyencryptionkey|wrappingkey)\w*|(transport|tk|kek|k4)(index|idx|id|label|name|version|no|sno|ref|number)?)$`)},
 	{encrypted, text.Pattern(`^((is)?(k|ki|keys?|opc)?(is)?(encrypted|ciphered|encryption(algo|algorithm|method|type|flag|key\w*)?))$`)},
 }
 

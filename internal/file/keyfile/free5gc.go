@@ -12,7 +12,7 @@ import (
 var free5GC = &schema{
 	program: "free5GC or OAI 5G",
 	marks:   []string{"encPermanentKey", "permanentKey", "AuthenticationSubscription"},
-	within:  []string{"AuthenticationSubscription", "permanentKey", "opc", "milenage", "op", "sequenceNumber"},
+	within:  []string{"AuthenticationSubscription", "permanentKey", "opc", "milenage", "op", "rotations", "constants", "sequenceNumber"},
 	columns: map[string]column{
 		"ueid":              {field: IMSI},
 		"encpermanentkey":   {field: K},

@@ -44,6 +44,11 @@ func (l *lineReader) Read(p []byte) (int, error) {
 	return l.r.Read(p[:len(b)])
 }
 
+func (l *lineReader) atCommentOrEmptyLine() bool {
+	next, _ := l.r.Peek(len("\r\n")) // the next read reports any error
+	return len(next) > 0 && (next[0] == '#' || next[0] == '\n') || string(next) == "\r\n"
+}
+
 func (l *lineReader) line() (string, error) {
 	b, err := l.r.ReadSlice('\n')
 	if errors.Is(err, bufio.ErrBufferFull) {

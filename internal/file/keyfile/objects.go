@@ -185,7 +185,7 @@ func (o *objects) fill(object *jsobject.Value, s *schema, prefix string) error {
 		}
 		m := o.lookUp(s, path)
 		o.columns.note(path, m.field)
-		if m.field == unused && v.Kind != jsobject.String {
+		if m.ignored() && v.Kind != jsobject.String {
 			continue
 		}
 		if err := m.put(&o.row, cell{text: v.String(), name: m.label, line: v.Line}); err != nil {

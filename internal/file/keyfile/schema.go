@@ -55,8 +55,14 @@ func (s *schema) column(path string) column {
 	if parent, rest, nested := strings.Cut(path, "."); nested && containsFold(s.within, parent) {
 		return s.column(rest)
 	}
+	if c, ok := constantColumn(path); ok {
+		return c
+	}
 	return column{field: fieldNamed(path)}
 }
+
+// ignored reports whether nothing depends on the column's values.
+func (c column) ignored() bool { return c.field == unused && c.decode == nil }
 
 // put decodes a cell into its place in a row.
 func (c column) put(r *row, value cell) error {

@@ -38,7 +38,9 @@ type table struct {
 	in  *lineReader
 	csv *csv.Reader // nil between blanks
 	row row
-	end ending
+	// skipped counts the comments and empty lines that csv has not seen.
+	skipped int
+	end     ending
 	// Between blanks: the keys in the first full row, and the short row that has the fewest.
 	full, short keyCount
 }
@@ -56,7 +58,6 @@ func readRows(f *file, l layout) error {
 	}
 	if l.separator != ' ' {
 		t.csv = newCSVReader(t.in, l.separator)
-		t.csv.Comment = '#'
 	}
 	for {
 		cells, line, err := t.nextCells()
@@ -73,9 +74,15 @@ func readRows(f *file, l layout) error {
 }
 
 func (t *table) nextCells() (cells []string, line int, err error) {
+	if err := t.skipComments(); err != nil {
+		return nil, 0, err
+	}
 	t.in.startRow()
 	if t.csv == nil {
 		words, err := t.in.line()
+		if isComment(words) {
+			return []string{words}, t.in.lines, err
+		}
 		return split(words, ' '), t.in.lines, err
 	}
 	cells, err = t.csv.Read()
@@ -83,7 +90,30 @@ func (t *table) nextCells() (cells []string, line int, err error) {
 		return nil, 0, err
 	}
 	line, _ = t.csv.FieldPos(0)
-	return cells, t.skip + line, nil
+	return cells, t.skip + t.skipped + line, nil
+}
+
+// skipComments reads comments as lines, since a quote in one opens no cell.
+func (t *table) skipComments() error {
+	for t.in.atCommentOrEmptyLine() {
+		line, err := t.in.line()
+		if err != nil {
+			return err
+		}
+		t.skipped++
+		if err := t.checkComment(line, t.in.lines); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// checkComment refuses a comment among or below the rows as it would be refused above them.
+func (t *table) checkComment(comment string, line int) error {
+	if err := checkTitle(comment); err != nil && !t.out.keyless {
+		return &Error{Line: line, Err: err}
+	}
+	return nil
 }
 
 // footer matches the sums, counts and rules that spreadsheets and database clients put among the rows.
@@ -91,8 +121,11 @@ var footer = text.Pattern(`(?i)^\W*(((grand |sub)?total|sum|count)\b|\d{1,8} (ro
 
 func (t *table) take(all []string, line int) error {
 	cells := trimEmpty(all)
-	if len(cells) == 0 || isComment(cells[0]) {
+	if len(cells) == 0 {
 		return nil
+	}
+	if isComment(cells[0]) {
+		return t.checkComment(strings.Join(cells, string(t.separator)), line)
 	}
 	r := &t.row
 	*r = row{line: line}

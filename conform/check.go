@@ -18,7 +18,7 @@ type CheckConfig struct {
 	FindKeys func(imsi gba.IMSI, iccid string) (aka.Params, error)
 	// Applications defaults to whichever of USIM and ISIM the card has.
 	Applications []gba.Application
-	// PIN is sent once at most, and only if the card needs it.
+	// PIN is sent only if the card needs it, and once more after a reset only if the card has accepted it.
 	PIN string
 	// FindPIN, if set, replaces PIN with the one for the card's ICCID, which may be empty.
 	FindPIN func(iccid string) string
@@ -58,7 +58,7 @@ type CardReport struct {
 	Checks []Finding `json:"checks"`
 	// NotJudged lists the rules that bind an application of this card, and that the run could not judge there.
 	NotJudged []RuleID `json:"not_judged"`
-	// Notes say what the run has done to the card that its owner must know.
+	// Notes say what the run has done to the card, or has left out, that its owner must know.
 	Notes []string `json:"notes"`
 }
 

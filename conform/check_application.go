@@ -55,14 +55,6 @@ func (a *appRun) run() {
 	a.do(a.proveKeys, a.runGBA, a.runOrdinaryAKA, a.crossContexts, a.sendMalformed, a.finishBootstraps, a.overfillList)
 }
 
-func (a *appRun) runAfterReset() {
-	a.tryWithoutPIN()
-	// A locked application would need its PIN a second time.
-	if used := a.spent(uicc.AuthAKA); len(used) > 0 && !a.pinEnabled {
-		a.replay(uicc.AuthAKA, used[len(used)-1], "a challenge from before a reset")
-	}
-}
-
 // do runs steps until one of them stops.
 func (a *appRun) do(steps ...func()) {
 	for _, step := range steps {
@@ -105,7 +97,7 @@ func (a *appRun) tryWithoutPIN() {
 	commands := []uicc.AuthCommand{
 		a.forgery(uicc.AuthAKA, "no PIN"),
 		a.forgery(uicc.AuthBootstrap, "no PIN"),
-		a.derivationFor(a.nafID(firstNAF), cmp.Or(a.impi, otherIMPI)),
+		a.derivationFor(a.firstNAF(), cmp.Or(a.impi, otherIMPI)),
 		{Kind: uicc.AuthGSM, RAND: a.anyRAND(uicc.AuthGSM, "no PIN")},
 	}
 	for _, command := range commands {
@@ -127,6 +119,7 @@ func (a *appRun) unlock() {
 		a.stop("the card's PIN is needed") // an error would hide the finding
 	case a.wasReset:
 		a.pinSent = true
+		a.unlockedBy = a
 		a.abort(a.terminal.UnlockAfterReset())
 	default:
 		a.pinSent = locked

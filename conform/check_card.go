@@ -33,6 +33,8 @@ type cardRun struct {
 	pinSent  bool
 	notes    []string
 
+	unlockedBy *appRun // whose terminal gave the PIN after the first reset
+
 	// After either of these nothing is sent. A halt is no error.
 	err           error
 	halted        string
@@ -63,10 +65,7 @@ func (c *cardRun) run() error {
 		}
 		c.onEach((*appRun).run)
 		c.returnToFirstApplication()
-		if c.wasReset {
-			c.reset()
-			c.onEach((*appRun).runAfterReset)
-		}
+		c.runAfterReset()
 		return c.err
 	})
 }

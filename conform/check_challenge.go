@@ -188,45 +188,6 @@ func (a *appRun) sendFirstForgeries() {
 	}
 }
 
-// An alteration of a genuine AUTN: the bits to flip, byte by byte.
-type alteration struct {
-	what string
-	bits map[int]byte
-}
-
-// alterations finds a comparison that skips a byte or a bit, adds up differences, or leaves out AMF.
-func alterations() []alteration {
-	const amf, mac = 6, 8
-	var all []alteration
-	for i := range len(aka.MAC{}) {
-		all = append(all, alteration{fmt.Sprintf("an AUTN with a wrong bit in byte %d of its MAC", i+1), map[int]byte{mac + i: 0x80 >> i}})
-	}
-	return append(all,
-		alteration{"an AUTN with the same bit wrong in two bytes of its MAC", map[int]byte{mac + 1: 1, mac + 5: 1}},
-		alteration{"an AUTN whose AMF was altered", map[int]byte{amf + 1: 1}},
-	)
-}
-
-// sendForgeries stops at the first that the card accepts.
-func (a *appRun) sendForgeries(kind uicc.AuthKind) {
-	if used := a.spent(kind); len(used) > 0 {
-		const what = "a forged challenge with a used SQN"
-		v := a.engine.Vector(a.anyRAND(kind, what), used[len(used)-1].sqn, probe.AMF)
-		a.offer(kind, v.RAND, probe.Forge(a.autnFor(kind, v)), what)
-	}
-	// The MAC starts with a zero, at which a comparison of strings would end.
-	rand := a.drawRAND(kind, "forged", func(r *aka.RAND) bool { return a.freshVector(*r).AUTN.MAC()[0] == 0 })
-	for _, altered := range alterations() {
-		autn := a.autnFor(kind, a.freshVector(rand))
-		for at, bits := range altered.bits {
-			autn[at] ^= bits
-		}
-		if c := a.offer(kind, rand, autn, altered.what); c == nil || c.Accepted() {
-			return
-		}
-	}
-}
-
 // sendReplays tries the oldest first, since a card that lets it lower its SQN shows that at the next.
 func (a *appRun) sendReplays(kind uicc.AuthKind) {
 	used := a.spent(kind)
@@ -253,7 +214,7 @@ func (a *appRun) reuseSQN(kind uicc.AuthKind, used *liveChallenge, what string) 
 func (a *appRun) sendMalformed() {
 	cutShort := func(data []byte) []byte { return data[:len(data)-1] }
 	untagged := func(data []byte) []byte { return slices.Concat([]byte{0}, data[1:]) }
-	derivation := a.derivationFor(a.nafID(firstNAF), a.impi)
+	derivation := a.derivationFor(a.firstNAF(), a.impi)
 	a.needKs()
 	for _, m := range []struct {
 		what    string

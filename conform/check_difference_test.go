@@ -18,7 +18,7 @@ func TestAFailureNamesItsField(t *testing.T) {
 		{"aka-flips-res", "card-ordinary-aka", "RES", `^\w{16}$`, `^\w{16}$`},
 		{"leaks-ck-ik", "card-res-only", "what follows RES'", "no more", `^\*{68}$`},
 		{"swaps-ck-ik", "card-ks-ext-naf", "Ks_ext_NAF", `^\*{64}$`, `^\*{64}$`},
-		{"no-naf-record", "card-lists-naf", "record 1 of EF_GBANL", `^NAF_ID a.check.invalid 0100000002, B-TID ".+@`, "^an empty record$"},
+		{"no-naf-record", "card-lists-naf", "record 1 of EF_GBANL", `^NAF_ID N.check.invalid 0100000002, B-TID ".+@`, "^an empty record$"},
 	} {
 		report := checkCard(t, newCard(t, card.Config{Fault: c.fault, NoISIM: true, GBANLRecords: 2}), withKeys())
 		d := findingOn(report, c.rule).Difference

@@ -124,7 +124,7 @@ func (a *appRun) longestBTID(c *liveChallenge) *btidWrite {
 	rand := c.command.RAND
 	for i, btid := range [][]byte{[]byte(gba.NewBTID(rand, checkBSF)), fmt.Appendf(nil, "%x@b.invalid", rand[:3])} {
 		data := uicc.AppendLV(uicc.AppendLV(nil, btid), []byte(expiredLifetime))
-		if uicc.GBABPOffsetBTID+len(data) <= len(a.gbabp.content) && a.list.fits(a.nafID(firstNAF), btid) {
+		if uicc.GBABPOffsetBTID+len(data) <= len(a.gbabp.content) && a.list.fits(a.firstNAF(), btid) {
 			return &btidWrite{btid: btid, data: data, usual: i == 0}
 		}
 	}
@@ -207,6 +207,16 @@ func (l nafList) hasRealNAF() bool {
 // missingFrom returns the entries that are not in later as they were, other than naf's.
 func (l nafList) missingFrom(later nafList, naf gba.NAFID) nafList {
 	return where(l.entries(), func(r nafRecord) bool { return r.naf != naf && !slices.ContainsFunc(later, r.sameEntry) })
+}
+
+// changedDamagedRecord finds a change that missingFrom cannot see, since the record names no NAF.
+func (l nafList) changedDamagedRecord(later nafList) (before, after nafRecord, changed bool) {
+	for i, r := range l[:min(len(l), len(later))] {
+		if r.naf == "" && !r.empty() && !bytes.Equal(r.read.Data, later[i].read.Data) {
+			return r, later[i], true
+		}
+	}
+	return nafRecord{}, nafRecord{}, false
 }
 
 // changedSince returns the first record that differs from an earlier reading, or else the first of all.

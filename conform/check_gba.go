@@ -3,43 +3,25 @@ package conform
 import (
 	"bytes"
 	"slices"
-	"strconv"
-	"strings"
 
 	"example.com/gbau/gba"
 	"example.com/gbau/internal/sim/uicc"
 )
 
-// The check's NAFs have names that no real one can, so that a later run knows their records.
-const (
-	nafDomain = ".check.invalid"
-	firstNAF  = "a"
-	secondNAF = "b"
-	otherIMPI = "somebody-else@ims.invalid"
-)
-
-// longNAFs make a NAF_ID of over 127 bytes, whose length takes two bytes in EF_GBANL,
-// and for shorter records, one as long as an operator's.
-var longNAFs = []string{strings.Repeat("l", 60) + "." + strings.Repeat("o", 56), "xcap.ims.mnc001.mcc001.public"}
-
-func (a *appRun) nafID(label string) gba.NAFID {
-	protocol := gba.ProtocolDigest
-	if label == secondNAF {
-		protocol = gba.ProtocolTLS(0xC02F)
-	}
-	return a.dialect.NAFID(label+nafDomain, protocol)
-}
-
 // runGBA follows each kind of refusal with a bootstrap on the same SQN, which must still be fresh.
 func (a *appRun) runGBA() {
 	const kind = uicc.AuthBootstrap
 	a.bootstrap()
+	a.deriveForLongIMPIs()
 	a.bootstrap() // with no other NAF between, so that even a list of two records shows a duplicate
 	if len(a.bootstraps) == 0 {
 		return
 	}
 	a.deriveForOthers()
-	a.disturb(refusedBootstrap, "a forged challenge", func() { a.sendForgeries(kind) })
+	a.disturb(refusedBootstrap, "a forged challenge", func() {
+		a.sendForgeries(kind)
+		a.sendOtherMasks()
+	})
 	a.bootstrap()
 	a.disturb(refusedBootstrap, "an unmasked challenge", a.sendUnmasked)
 	a.bootstrap()
@@ -73,7 +55,7 @@ func (a *appRun) bootstrap() {
 	b.gbabp = a.readGBABP()
 	b.listAfter = a.readList()
 	b.write = a.writeBTID(c)
-	b.first = a.derive(a.nafID(firstNAF), a.impi)
+	b.first = a.derive(a.firstNAF(), a.impi)
 }
 
 // needKs bootstraps again if the card has lost its Ks, or may hold another.
@@ -141,7 +123,7 @@ func (a *appRun) deriveWithoutKs() {
 	if !a.announced || a.gbabp == nil || len(a.gbabp.rand()) > 0 {
 		return
 	}
-	a.withoutKs = a.sendDerivation(a.nafID(firstNAF), a.impi)
+	a.withoutKs = a.sendDerivation(a.firstNAF(), a.impi)
 	if a.withoutKs != nil && !a.withoutKs.Refused() {
 		a.readList()
 	}
@@ -186,65 +168,4 @@ func (a *appRun) derive(naf gba.NAFID, impi string) *liveDerivation {
 		d.after = a.readList()
 	}
 	return d
-}
-
-// mayListOthers is false once the card has listed a NAF twice. A new
-// NAF could evict the proof, and a later run might find no room to repeat it.
-func (a *appRun) mayListOthers() bool {
-	return a.ks != nil && len(a.list.find(a.nafID(firstNAF))) < 2
-}
-
-func (a *appRun) deriveForOthers() {
-	if !a.mayListOthers() {
-		return
-	}
-	a.derive(a.nafID(secondNAF), a.impi)
-	if a.application == gba.USIM {
-		a.derive(a.nafID(secondNAF), otherIMPI)
-	}
-	a.deriveForLongName()
-}
-
-// deriveForLongName takes the longest that a record has room for, unless that would cost a real NAF its key.
-func (a *appRun) deriveForLongName() {
-	fitting := slices.IndexFunc(longNAFs, func(label string) bool { return a.list.fits(a.nafID(label), a.gbabp.btid()) })
-	if a.list == nil || fitting < 0 {
-		return
-	}
-	long := a.nafID(longNAFs[fitting])
-	if !a.list.full() || len(a.list.find(long)) > 0 || !a.list.hasRealNAF() {
-		a.derive(long, a.impi)
-	}
-}
-
-// overfillList fills EF_GBANL and adds one more NAF, unless that would cost a real NAF its key.
-func (a *appRun) overfillList() {
-	if !a.mayListOthers() || a.list == nil || a.ks.first == nil || a.ks.first.Refused() {
-		return
-	}
-	if a.list.hasRealNAF() {
-		a.sparedRealNAFs = true
-		return
-	}
-	names := a.unlistedNAFs(a.list.free() + 1)
-	last := len(names) - 1
-	if last > 0 {
-		for _, naf := range names[:last] {
-			if d := a.deriveOnly(naf, a.impi); d == nil || d.Refused() {
-				return
-			}
-		}
-		a.readList()
-	}
-	a.derive(names[last], a.impi)
-}
-
-func (a *appRun) unlistedNAFs(count int) []gba.NAFID {
-	var names []gba.NAFID
-	for n := 0; len(names) < count; n++ {
-		if naf := a.nafID(strconv.Itoa(n)); len(a.list.find(naf)) == 0 {
-			names = append(names, naf)
-		}
-	}
-	return names
 }

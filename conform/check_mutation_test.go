@@ -71,13 +71,14 @@ func mutantsOf(x *decode.Exchange, random *rand.Rand) []mutant {
 	return append(mutants, mutant{"a bit flipped", flipped, x.Status, flipAt}, mutant{"a byte dropped", dropped, x.Status, dropAt})
 }
 
-// breaksDuty is true of any change to AUTHENTICATE's answer, of a refused command on a GBA file,
+// breaksDuty is true of a change to AUTHENTICATE's answer, of a refused command on a GBA file,
 // and of a change to those files' content. The rest is an FCP, an identity or the like, which may be anything.
 func breaksDuty(x *decode.Exchange, m mutant) bool {
 	gbaFile := decode.IsGBABP(x.File) || decode.IsGBANL(x.File)
 	switch {
 	case x.INS == uicc.InsAuthenticate:
-		return true
+		sent, _ := uicc.ParseAuthCommand(x.P2, x.Sent)
+		return m.at >= 0 || len(sent.IMPI) <= 64 // a card may refuse a long IMPI
 	case x.INS == uicc.InsSelect && m.status == apdu.StatusWrongLength:
 		return false // a card under T=1 may ask for Le so, and the SELECT is then repeated with it
 	case m.at < 0:

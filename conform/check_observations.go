@@ -2,6 +2,7 @@ package conform
 
 import (
 	"bytes"
+	"slices"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
@@ -111,6 +112,11 @@ type liveChallenge struct {
 
 func (c *liveChallenge) ks() gba.Ks { return gba.NewKs(c.outputs.CK, c.outputs.IK) }
 
+// underOtherMask reports a bootstrap that would be genuine for a card with another mask.
+func (c *liveChallenge) underOtherMask() bool {
+	return c.command.Kind == uicc.AuthBootstrap && c.mac == maskedMAC && !c.authentic
+}
+
 // String names the challenge and its context.
 func (c *liveChallenge) String() string {
 	if c.command.Kind == uicc.AuthBootstrap {
@@ -134,6 +140,7 @@ type liveDerivation struct {
 	impi               string
 	from               *liveBootstrap
 	external, internal gba.Key
+	longIMPI           bool // it is one of longIMPIs
 	disturbed          bool // something has come between the bootstrap and it
 
 	btid          []byte // that the card must list, or nil if that is not known
@@ -146,6 +153,12 @@ func (d *liveDerivation) key() []byte {
 	key, _ := d.First()
 	return key
 }
+
+// maxUsualIMPI is more than an IMPI made from an IMSI has. No clause says how long an IMPI a card must take.
+const maxUsualIMPI = 64
+
+// refusedLongIMPI reports a refusal that the length of the IMPI explains.
+func (d *liveDerivation) refusedLongIMPI() bool { return d.longIMPI && d.Refused() }
 
 type disturbanceCause uint8
 
@@ -169,7 +182,13 @@ func (d *disturbance) sameKey() bool {
 	return !d.again.Refused() && bytes.Equal(d.again.key(), d.baseline.key())
 }
 
-func (o *observations) conceal(keys ...[]byte) { o.secrets = append(o.secrets, keys...) }
+func (o *observations) conceal(keys ...[]byte) {
+	for _, key := range keys {
+		if !slices.ContainsFunc(o.secrets, func(known []byte) bool { return bytes.Equal(known, key) }) {
+			o.secrets = append(o.secrets, key)
+		}
+	}
+}
 
 func (o *observations) canBootstrap() bool {
 	return o.context == probe.Masked || o.context == probe.Unmasked
@@ -181,7 +200,7 @@ func (o *observations) in(kind uicc.AuthKind) []*liveChallenge {
 
 // takes reports whether the card has looked at any challenge in a context.
 func (o *observations) takes(kind uicc.AuthKind) bool {
-	return len(where(o.in(kind), (*liveChallenge).examined)) > 0
+	return slices.ContainsFunc(o.challenges, func(c *liveChallenge) bool { return c.command.Kind == kind && c.examined() })
 }
 
 // accepted returns the genuine challenges that the card accepted in a context.

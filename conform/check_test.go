@@ -214,7 +214,7 @@ func TestCheckHidesKeys(t *testing.T) {
 		c := newCard(t, card.Config{Fault: fault.Name})
 		report, err := json.Marshal(checkCard(t, c, conform.CheckConfig{Keys: testenv.Keys(), PIN: "1234", Rand: sameRAND(v.RAND)}))
 		require.NoError(t, err)
-		external := gba.Ks(v.Ks).NAFKey(aka.RAND(v.RAND), testenv.IMPI, gba.Published.NAFID("a.check.invalid", gba.ProtocolDigest))
+		external := gba.Ks(v.Ks).NAFKey(aka.RAND(v.RAND), testenv.IMPI, gba.Published.NAFID("N.check.invalid", gba.ProtocolDigest))
 		secrets := [][]byte{v.K, v.OPc, v.Ks[:16], v.Ks[16:], external[:]}
 		for _, stored := range c.NAFKeys() {
 			secrets = append(secrets, stored.Key[:])

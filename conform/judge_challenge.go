@@ -2,6 +2,7 @@ package conform
 
 import (
 	"fmt"
+	"slices"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
@@ -16,7 +17,7 @@ import (
 func judgeAcceptsMasked(o *observations) evidence.Judgement {
 	sent := o.in(uicc.AuthBootstrap)
 	if o.context == probe.Masked {
-		return gravestOf(sent, o.judgeGenuineBootstrap)
+		return evidence.Gravest(gravestOf(sent, o.judgeGenuineBootstrap), o.judgeOtherMasks())
 	}
 	masked := where(sent, func(c *liveChallenge) bool { return c.mac == maskedMAC && c.Refused() })
 	switch {
@@ -36,6 +37,22 @@ func (o *observations) judgeGenuineBootstrap(c *liveChallenge) evidence.Judgemen
 		return evidence.Warn(c.bytes(), statusHex(apdu.StatusMACFailure), "it %s", mismatch)
 	}
 	return evidence.Pass(c.bytes(), "it uses the %v mask", o.mask)
+}
+
+// judgeOtherMasks only warns, since no clause forbids a second mask.
+// An AUTS shows that the MAC was taken only if a forged challenge gets none.
+func (o *observations) judgeOtherMasks() evidence.Judgement {
+	sent := o.in(uicc.AuthBootstrap)
+	if slices.ContainsFunc(sent, func(c *liveChallenge) bool { return c.mac == forgedMAC && !c.Refused() }) {
+		return silent
+	}
+	return gravestOf(where(sent, (*liveChallenge).underOtherMask), func(c *liveChallenge) evidence.Judgement {
+		if c.Refused() {
+			return silent
+		}
+		return evidence.Warn(c.bytes(), statusHex(apdu.StatusMACFailure),
+			"it uses the %v mask, but also takes the MAC of %s", o.mask, c.what)
+	})
 }
 
 // dialectMask returns the mask that a BSF of the dialect would apply for a card, and says so if that is not the card's.
@@ -148,10 +165,10 @@ func judgeSharesSQN(o *observations) evidence.Judgement {
 
 func (o *observations) judgeUsedSQN(c *liveChallenge) evidence.Judgement {
 	switch {
+	case c.Accepted() && (c.authentic || c.underOtherMask()):
+		return evidence.Fail(c.bytes(), o.expectedAUTS(c), "it accepted %v, although SQN %d was used", c, c.sqn)
 	case !c.authentic:
 		return silent
-	case c.Accepted():
-		return evidence.Fail(c.bytes(), o.expectedAUTS(c), "it accepted %v, although SQN %d was used", c, c.sqn)
 	}
 	return evidence.Pass(c.bytes(), "it refuses %v", c)
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/hex"
 	"slices"
+	"strings"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
@@ -30,6 +31,8 @@ func judgeKsExtNAF(o *observations) evidence.Judgement {
 		expected := o.expectedKey(d)
 		noKs := d.Status == apdu.StatusConditionsNotSatisfied
 		switch {
+		case d.refusedLongIMPI():
+			return silent
 		case d.lackedRoom():
 			return evidence.Warn(d.bytes(), expected, "a record of EF_GBANL, with %d bytes, is too small for %v", d.before.recordLength(), d.naf)
 		case noKs && d.disturbed, d.Refused() && !noKs && d.metFullList():
@@ -61,6 +64,8 @@ func (o *observations) keyMistake(d *liveDerivation) string {
 		{ks.NAFKey(rand, o.impi, d.naf), "the card used its own IMPI, not the one in the command"},
 		{ks.NAFKey(rand, "", d.naf), "the IMPI was left out"},
 		{ks.NAFKey(rand, d.impi, gba.NAFID(fqdn)), "the Ua protocol identifier was left out"},
+		{ks.NAFKey(rand, d.impi, gba.NAFID(strings.ToLower(fqdn))+d.naf[len(fqdn):]), "the FQDN was put in lower case"},
+		{ks.NAFKey(rand, d.impi[:min(len(d.impi), maxUsualIMPI)], d.naf), "the IMPI was cut at 64 bytes"},
 		{ks.NAFKey(aka.RAND{}, d.impi, d.naf), "RAND was taken as zeros"},
 	}
 	for _, m := range mistakes {
@@ -155,6 +160,9 @@ func judgeReplacesNAF(o *observations) evidence.Judgement {
 // TS 31.102 7.1.1.4, 7.1.1.5; TS 33.220 5.3.3.
 func judgeKeepsOtherNAFs(o *observations) evidence.Judgement {
 	atBootstraps := gravestOf(o.bootstraps, func(b *liveBootstrap) evidence.Judgement {
+		if before, after, changed := b.listBefore.changedDamagedRecord(b.listAfter); changed {
+			return evidence.Fail(after.bytes(), hex.EncodeToString(uicc.Unpad(before.read.Data)), "a bootstrap changed a record of EF_GBANL")
+		}
 		lost := b.listBefore.missingFrom(b.listAfter, "")
 		if b.listAfter == nil || len(lost) == 0 {
 			return silent
@@ -162,7 +170,23 @@ func judgeKeepsOtherNAFs(o *observations) evidence.Judgement {
 		return evidence.Fail(b.listAfter.changedSince(b.listBefore).bytes(), expectedRecord(lost[0].naf, lost[0].btid),
 			"a bootstrap changed the record of %v", lost[0].naf)
 	})
-	return evidence.Gravest(atBootstraps, gravestOf(o.listed(), judgeOthersAfter))
+	j := evidence.Gravest(atBootstraps, gravestOf(o.listed(), judgeOthersAfter))
+	if j.Grade() == evidence.Passed && slices.ContainsFunc(o.listed(), (*liveDerivation).displacedSameFQDN) {
+		return evidence.Skip("EF_GBANL is full, so nothing shows whether it evicts a NAF or takes two of one FQDN for the same")
+	}
+	return j
+}
+
+// displacedSameFQDN reports whether the derivation before this one was for the same FQDN
+// with another Ua protocol, and has now lost its record although the list has others.
+func (d *liveDerivation) displacedSameFQDN() bool {
+	if len(d.usedBefore) == 0 || len(d.after) < 2 {
+		return false
+	}
+	previous := d.usedBefore[len(d.usedBefore)-1]
+	theirs, _, _ := previous.Split()
+	ours, _, _ := d.naf.Split()
+	return theirs == ours && previous != d.naf && len(d.before.find(previous)) > 0 && len(d.after.find(previous)) == 0
 }
 
 func judgeOthersAfter(d *liveDerivation) evidence.Judgement {
@@ -189,7 +213,7 @@ func judgeFullList(o *observations) evidence.Judgement {
 	j := gravestOf(where(o.derivations, (*liveDerivation).metFullList), func(d *liveDerivation) evidence.Judgement {
 		now := d.after.find(d.naf)
 		switch {
-		case d.lackedRoom() || d.Status == apdu.StatusConditionsNotSatisfied:
+		case d.lackedRoom() || d.refusedLongIMPI() || d.Status == apdu.StatusConditionsNotSatisfied:
 			return silent
 		case d.Refused():
 			return evidence.Fail(d.bytes(), o.expectedKey(d), "with EF_GBANL full, a new NAF gets %v", d.Status)

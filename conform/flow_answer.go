@@ -32,6 +32,7 @@ func (j *flowJudge) judgeBootstrapAnswer(c *flowChallenge) {
 		j.unverified(ruleFlipsRES)
 		return
 	}
+	j.state(false).keepInside(innerKey{"CK", c.outputs.CK[:], ruleRESOnly}, innerKey{"IK", c.outputs.IK[:], ruleRESOnly})
 	// TS 33.220 5.3.2, step 4.
 	plain := c.expectedRES()
 	flipped := slices.Clone(plain)

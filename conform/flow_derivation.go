@@ -60,6 +60,10 @@ func (j *flowJudge) judgeRefusedDerivation(s *flowState, c uicc.AuthCommand) {
 	wellFormed := x.App == uicc.AppUSIM && len(c.IMPI) > 0 || x.App == uicc.AppISIM && c.IMPI == nil
 	switch noKs := x.Status == apdu.StatusConditionsNotSatisfied; {
 	case !wellFormed || x.Dir != x.App.Dir || s.gbaOff:
+	case len(c.IMPI) > maxUsualIMPI:
+		if b != nil {
+			b.mayBeLost = true
+		}
 	case noKs && b == nil && !s.noRAND && (s.lastRAND != nil || j.report.UnreadableCount > 0):
 		j.skip(ruleNeedsKs, "the recording does not show that the card has no Ks")
 	case noKs && b == nil:
@@ -98,6 +102,7 @@ func (j *flowJudge) judgeKey(s *flowState, d *flowDerivation) {
 		})
 	}
 	external, internal := derive(*s.lastRAND, *s.lastRAND)
+	s.keepInside(innerKey{"Ks_int_NAF", internal[:], ruleHidesKsIntNAF})
 	expected := j.keyHex(external[:])
 	actual := j.answer().Only(d.key)
 	switch b := s.bootstrap; {

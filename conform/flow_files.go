@@ -69,9 +69,12 @@ func (j *flowJudge) readBinary(s *flowState) {
 		if j.lostBytesOfGBABP(s) {
 			return
 		}
+		j.noteUnrecordedWrite(s)
+		if j.judgeLeak(s) {
+			return
+		}
 		j.judgeRANDRead(s)
 		j.judgeWrittenRead(s)
-		j.noteUnrecordedWrite(s)
 		j.learnGBABP(s)
 	case x.App != nil && x.File == x.App.ServiceTable:
 		j.learnServices(s)

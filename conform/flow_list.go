@@ -14,7 +14,10 @@ import (
 func (j *flowJudge) readRecord(s *flowState) {
 	x := j.x
 	d := s.derivation
-	if !decode.IsGBANL(x.File) || !x.Complete() || d == nil {
+	if !decode.IsGBANL(x.File) || !x.Complete() {
+		return
+	}
+	if leaks := j.judgeLeak(s); leaks || d == nil {
 		return
 	}
 	naf := gba.NAFID(d.command.NAFID)

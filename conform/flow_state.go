@@ -21,6 +21,8 @@ type flowState struct {
 	accepted []acceptedChallenge
 	lastRAND *aka.RAND // of the Ks that the card probably has
 
+	innerKeys []innerKey // these outlast them too, since no file holds one by chance
+
 	// surveyed is what gbau read itself before it gave the card to a terminal, so that it stays the same card.
 	surveyed cardFacts
 

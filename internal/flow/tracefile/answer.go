@@ -160,6 +160,8 @@ func (h *history) damage(command []byte, a answer) string {
 		return fmt.Sprintf("the answer has %s of data, but %d were announced", countBytes(got), owed)
 	case h.confirms(command, a):
 		return ""
+	case runsIntoCommand(a.data()):
+		return "the answer runs into the next command, so a line break is missing"
 	case got > 0 && !mayFollowData(command, status, got):
 		return noStatus
 	case (a.fragile || requested(command) > 0) && status.OK() && got < h.fileLength(command):
@@ -170,6 +172,19 @@ func (h *history) damage(command []byte, a answer) string {
 		return "the answer is shorter than the lengths in it announce"
 	}
 	return ""
+}
+
+// runsIntoCommand reports data in which a status word is followed by a command's header.
+// Past the start only 9000 counts, since other status words would turn up in keys by chance.
+func runsIntoCommand(data []byte) bool {
+	for end := len(success); end < len(data); end++ {
+		status := statusOf(data[:end])
+		alone := end == len(success) && (status.OK() || announcesData(status))
+		if (alone || status == apdu.StatusOK) && hasKnownHeader(data[end:]) {
+			return true
+		}
+	}
+	return false
 }
 
 // lacksContent reports an answer that ends before its own structure does.

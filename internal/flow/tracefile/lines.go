@@ -67,10 +67,34 @@ var timeStamp = pattern(`^\[? *((\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d:\d\d([.,]\d+)?(
 // nextOfLog is next for a recording, where a time may stand before bare bytes. A script for a card has none.
 func (l *lineReader) nextOfLog() (line, error) {
 	current, err := l.next()
-	if at := timeStamp().FindStringIndex(current.text); at != nil && isHex(current.text[at[1]:]) {
-		current.text = current.text[at[1]:]
-	}
+	current.text = withoutTimes(current.text)
 	return current, err
+}
+
+// withoutTimes drops the time before bare bytes, and a second one where two such lines were joined.
+func withoutTimes(text string) string {
+	rest, timed := cutTime(text)
+	if !timed {
+		return text
+	}
+	if mark := strings.IndexAny(rest, ":.["); mark >= 0 && !isHex(rest) {
+		word := strings.LastIndexByte(rest[:mark], ' ') + 1
+		if second, timed := cutTime(rest[word:]); timed && word > 0 {
+			rest = rest[:word] + second
+		}
+	}
+	if !isHex(rest) {
+		return text
+	}
+	return rest
+}
+
+func cutTime(text string) (rest string, found bool) {
+	at := timeStamp().FindStringIndex(text)
+	if at == nil {
+		return text, false
+	}
+	return text[at[1]:], true
 }
 
 // readRaw reads a line, and returns its size. It keeps no more than a line may have.

@@ -42,9 +42,12 @@ func TestTraceFindsKeysInTheGBAFiles(t *testing.T) {
 }
 
 func TestTraceBlamesNobodyForTwoLinesJoined(t *testing.T) {
+	steps := flowNamed(t, "a whole flow")
+	stored := flowLV(testenv.GBAUVectors(t)[0].RAND)
+	steps = slices.Concat(steps[:5], []flowStep{"00b0000000>6c11", "00b0000011>" + stored + "9000"}, steps[5:])
 	for _, prefix := range []string{"", "10:15:02.123 "} {
 		var lines []string
-		for _, step := range flowNamed(t, "a whole flow") {
+		for _, step := range steps {
 			command, answer, _ := strings.Cut(step, ">")
 			lines = append(lines, prefix+command, prefix+answer)
 		}

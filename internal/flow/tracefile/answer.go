@@ -179,7 +179,7 @@ func (h *history) damage(command []byte, a answer) string {
 func runsIntoCommand(data []byte) bool {
 	for end := len(success); end < len(data); end++ {
 		status := statusOf(data[:end])
-		alone := end == len(success) && (status.OK() || announcesData(status))
+		alone := end == len(success) && (status.OK() || announcesData(status) || isWrongLe(status))
 		if (alone || status == apdu.StatusOK) && hasKnownHeader(data[end:]) {
 			return true
 		}

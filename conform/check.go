@@ -18,7 +18,7 @@ type CheckConfig struct {
 	FindKeys func(imsi gba.IMSI, iccid string) (aka.Params, error)
 	// Applications defaults to whichever of USIM and ISIM the card has.
 	Applications []gba.Application
-	// PIN is sent only if the card needs it, and once more after a reset only if the card has accepted it.
+	// PIN is sent once at most, and only if the card needs it.
 	PIN string
 	// FindPIN, if set, replaces PIN with the one for the card's ICCID, which may be empty.
 	FindPIN func(iccid string) string

@@ -119,7 +119,6 @@ func (a *appRun) unlock() {
 		a.stop("the card's PIN is needed") // an error would hide the finding
 	case a.wasReset:
 		a.pinSent = true
-		a.unlockedBy = a
 		a.abort(a.terminal.UnlockAfterReset())
 	default:
 		a.pinSent = locked

@@ -33,8 +33,6 @@ type cardRun struct {
 	pinSent  bool
 	notes    []string
 
-	unlockedBy *appRun // whose terminal gave the PIN after the first reset
-
 	// After either of these nothing is sent. A halt is no error.
 	err           error
 	halted        string

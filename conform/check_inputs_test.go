@@ -182,35 +182,19 @@ func TestTheKeepingOfTheListIsJudgedAlikeInEveryRun(t *testing.T) {
 	}
 }
 
-func TestTheReplayAfterAResetIsTriedBehindThePIN(t *testing.T) {
-	config := conform.CheckConfig{Keys: testenv.Keys(), PIN: "1234"}
-	const verify = "0020000108"
-
+func TestTheReplayAfterAResetNeverCostsASecondPIN(t *testing.T) {
 	forgetful := testenv.Bend(nil)
 	renew := func() error {
-		forgetful.Swap(newCard(t, card.Config{NoGBA: true, PIN: "1234", ICCID: "8949440000001155314"}))
+		forgetful.Swap(newCard(t, card.Config{NoGBA: true}))
 		return nil
 	}
-	assert.Equal(t, []string{"card-refuses-replay"}, checksWith(checkCard(t, resettable{forgetful, renew}, config), conform.Fail))
+	assert.Equal(t, []string{"card-refuses-replay"}, checksWith(checkCard(t, resettable{forgetful, renew}, withKeys()), conform.Fail))
 
-	c := newCard(t, card.Config{PIN: "1234"})
-	good := testenv.Bend(c)
-	assert.Equal(t, conform.Conforms, checkCard(t, resettable{good, c.Reset}, config).Outcome)
-	assert.Equal(t, 2, good.Count(verify))
-	_, err := apdu.Exchange(c, apdu.Command{INS: uicc.InsSelect, P1: 4, P2: 0x0C, Data: uicc.AppUSIM.AID})
-	require.NoError(t, err)
-	_, err = apdu.Exchange(c, apdu.Command{INS: uicc.InsAuthenticate, P2: uicc.ContextGSM, Data: uicc.AppendLV(nil, make([]byte, 16))})
-	require.ErrorIs(t, err, apdu.StatusSecurityNotSatisfied, "the card is left locked")
-
-	swapped := testenv.Bend(nil)
-	iccids := []string{"8949440000001155314", "8900101000000000019"}
-	swap := func() error {
-		swapped.Swap(newCard(t, card.Config{NoGBA: true, NoISIM: true, PIN: "1234", ICCID: iccids[0]}))
-		iccids = iccids[1:]
-		return nil
-	}
-	report := checkCard(t, resettable{swapped, swap}, config)
-	assert.Equal(t, 1, swapped.Count(verify), "another card gets no PIN")
+	c := newCard(t, card.Config{NoISIM: true, PIN: "1234"})
+	locked := testenv.Bend(c)
+	report := checkCard(t, resettable{locked, c.Reset}, conform.CheckConfig{Keys: testenv.Keys(), PIN: "1234"})
+	assert.Equal(t, conform.Conforms, report.Outcome)
+	assert.Equal(t, 1, locked.Count("0020000108"))
 	require.Len(t, report.Notes, 1)
 	assert.Contains(t, report.Notes[0], "a replay after a reset was not judged")
 }

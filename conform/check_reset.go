@@ -2,7 +2,6 @@ package conform
 
 import (
 	"fmt"
-	"slices"
 
 	"example.com/gbau/internal/sim/uicc"
 )
@@ -17,30 +16,16 @@ func (c *cardRun) runAfterReset() {
 	}
 	c.reset()
 	c.onEach((*appRun).tryWithoutPIN)
-	if !slices.ContainsFunc(c.apps, (*appRun).canReplay) {
-		return
-	}
-	verified := c.verifyAgain()
-	c.onEach(func(a *appRun) { a.replayAfterReset(verified) })
-	if verified {
-		c.reset()
-	}
-}
-
-// verifyAgain gives the PIN that the card has accepted in this run. The terminal
-// keeps it back if the ICCID is now another, or if a wrong PIN could block the card.
-func (c *cardRun) verifyAgain() bool {
-	a := c.unlockedBy
-	return a != nil && c.iccid != "" && a.reselect() && a.terminal.UnlockAfterReset() == nil
+	c.onEach((*appRun).replayAfterReset)
 }
 
 func (a *appRun) canReplay() bool { return len(a.spent(uicc.AuthAKA)) > 0 }
 
-func (a *appRun) replayAfterReset(verified bool) {
+func (a *appRun) replayAfterReset() {
 	switch used := a.spent(uicc.AuthAKA); {
 	case len(used) == 0:
-	case a.pinEnabled && (!verified || a.locked()):
-		a.noteNoReplay("the PIN could not safely be verified a second time")
+	case a.pinEnabled:
+		a.noteNoReplay("that would need the PIN a second time")
 	default:
 		a.replay(uicc.AuthAKA, used[len(used)-1], "a challenge from before a reset")
 	}

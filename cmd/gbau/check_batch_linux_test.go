@@ -177,7 +177,7 @@ func TestABatchOfTwentyCardsThroughPCSCD(t *testing.T) {
 		"09/ locked", "10/10 wrong_keys", "11/ locked", "12/12 conforms", "13/13 conforms", "14/14 conforms", "15/15 conforms",
 		"16/16 conforms", "17/17 conforms", "18/18 conforms", "19/19 conforms", "20/20 conforms",
 	}, b.outcomes())
-	for n, sent := range map[int]int{1: 2, 7: 0, 8: 1, 9: 0, 11: 1, 12: 3} {
+	for n, sent := range map[int]int{1: 1, 7: 0, 8: 1, 9: 0, 11: 1, 12: 2} {
 		assert.Equal(t, sent, cards[n].Count(verifyPIN), "PINs sent to card %d", n)
 	}
 	assertBatchReports(t, dir)

@@ -77,8 +77,8 @@ func isEmpty(path string) bool {
 	if err != nil {
 		return false
 	}
-	defer func() { _ = store.Close() }()
-	for range store.All(context.Background()) {
+	defer store.Close()
+	for range store.All(context.Background()) { //nolint:errcheck // an error, too, is a reason to keep the file
 		return false
 	}
 	return true

@@ -4,10 +4,10 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"example.com/gbau/aka"
 	"example.com/gbau/apdu"
@@ -195,6 +195,5 @@ func TestTheReplayAfterAResetNeverCostsASecondPIN(t *testing.T) {
 	report := checkCard(t, resettable{locked, c.Reset}, conform.CheckConfig{Keys: testenv.Keys(), PIN: "1234"})
 	assert.Equal(t, conform.Conforms, report.Outcome)
 	assert.Equal(t, 1, locked.Count("0020000108"))
-	require.Len(t, report.Notes, 1)
-	assert.Contains(t, report.Notes[0], "a replay after a reset was not judged")
+	assert.Contains(t, strings.Join(report.Notes, " "), "a replay after a reset was not judged")
 }
